@@ -1,0 +1,43 @@
+import type { Effect } from '../protocol/effect.ts';
+import type { Change, FileDiff } from '../protocol/result.ts';
+import type { Scope } from './scope.ts';
+
+/** Says whether the one who asks for a diff may see a file's content. */
+export type MayRead = (path: string) => boolean;
+
+/** File changes that are not real yet. Each one ends in `commit`, `park` or `discard`. */
+export interface Changeset {
+  /** Sorted by path. A folder is listed only when no listed path implies it. */
+  readonly changes: readonly Change[];
+  readonly effects: readonly Effect[];
+  /** The bytes that it writes or removes. */
+  readonly bytes: number;
+  diff(mayRead: MayRead): Promise<FileDiff[]>;
+  /**
+   * Makes every change real and durable, or none, and keeps the undo data under the action's id. Throws an
+   * `ActionError` with `CONFLICT` if a path is no longer what it was when the change was staged.
+   */
+  commit(): Promise<void>;
+  /** Keeps it durably under the action's id, for `Changesets.parked`. */
+  park(): Promise<void>;
+  /** Frees what it holds, parked or not. Does nothing after a commit, and never throws. */
+  discard(): Promise<void>;
+}
+
+/** The changesets that outlive the action that made them. */
+export interface Changesets {
+  parked(scope: Scope, id: string): Promise<Changeset | undefined>;
+  /** The changeset, for action `id`, that reverts what action `of` committed. `CONFLICT` if later work is in the way. */
+  inverse(scope: Scope, of: string, id: string): Promise<Changeset>;
+  /** What action `id` committed, while its undo data lasts. */
+  committedDiff(id: string, mayRead: MayRead): Promise<FileDiff[] | undefined>;
+  /** A value that changes whenever the content, type, mode or resolution of one of these paths does. Keyed by path. */
+  witness(scope: Scope, paths: readonly string[]): Promise<Record<string, string>>;
+  /** At start-up: finishes or reverts each commit that a crash cut short, and drops all staged data but that of `parked`. */
+  recover(parked: ReadonlySet<string>): Promise<void>;
+  /** After `recover`: the changes of action `id` if its commit is known to have gone through. */
+  committedChanges(id: string): Promise<readonly Change[] | undefined>;
+  /** Drops the oldest undo data until it is within its size and age limits. */
+  prune(): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,39 @@
+import type { ErrorCode } from './codes.ts';
+
+/** A proposal that goes no further. It is returned, never thrown. */
+export interface Refusal {
+  readonly refused: ErrorCode;
+  /** The cause and the remedy. */
+  readonly reason: string;
+}
+
+export function refuse(code: ErrorCode, reason: string): Refusal {
+  return { refused: code, reason };
+}
+
+export function isRefusal(value: unknown): value is Refusal {
+  return typeof value === 'object' && value !== null && 'refused' in value;
+}
+
+/** Work that could not be done. The message names the cause and the remedy, and is safe to show to an agent. */
+export class BailiffError<Code extends string = string> extends Error {
+  readonly code: Code;
+
+  constructor(code: Code, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = 'BailiffError';
+    this.code = code;
+  }
+}
+
+/** A failure while performing an action. The engine turns it into the action's `error`. */
+export class ActionError extends BailiffError<ErrorCode> {}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function errnoOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | null | undefined)?.code;
+}
