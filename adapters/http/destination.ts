@@ -1,0 +1,60 @@
+import { networkInterfaces } from 'node:os';
+import ipaddr from 'ipaddr.js';
+import type { Effect } from '../../src/protocol/effect.ts';
+
+/** A host and port in the one spelling that rules are matched against. An IPv6 host has no brackets. */
+export interface Destination {
+  readonly host: string;
+  readonly port: number;
+}
+
+const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
+const NAT64 = ipaddr.parseCIDR('64:ff9b::/96');
+
+/** The URL parser has already lowered the case, encoded Unicode and read spellings such as `0x7f.1`. */
+export function destinationOf(url: URL): Destination {
+  const host = url.hostname.replace(/^\[(.*)\]$/, '$1').replace(/\.+$/, '');
+  return {
+    host: ipaddr.isValid(host) ? canonicalAddress(host) : host,
+    port: Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
+  };
+}
+
+/** An `http` or `https` URL, if the text is one. Its host is one that DNS could hold, so it is safe to print. */
+export function parseWebUrl(text: string, base?: URL): URL | undefined {
+  if (!URL.canParse(text, base?.href)) return undefined;
+  const url = new URL(text, base);
+  const named = /^(\[[\da-f:]+\]|[\w-][\w.-]{0,253})$/.test(url.hostname);
+  return named && url.port !== '0' && (url.protocol === 'http:' || url.protocol === 'https:') ? url : undefined;
+}
+
+export function authorityOf({ host, port }: Destination): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function netEffect(destination: Destination): Effect {
+  return { action: 'http_request', resource: authorityOf(destination) };
+}
+
+/** The shortest form, with an IPv4-mapped address as the IPv4 address that it reaches. */
+export function canonicalAddress(address: string): string {
+  return ipaddr.process(address).toString();
+}
+
+/** False for private, loopback, link-local, multicast, reserved and every other special address. */
+export function isPublicAddress(address: string): boolean {
+  const parsed = ipaddr.process(address);
+  if (parsed.kind() === 'ipv4') return parsed.range() === 'unicast';
+  // On an IPv6-only network every IPv4 host is reached through this prefix.
+  if (parsed.match(NAT64)) return ipaddr.fromByteArray(parsed.toByteArray().slice(12)).range() === 'unicast';
+  return parsed.range() === 'unicast' && parsed.match(GLOBAL_IPV6);
+}
+
+/** Whether a connection to this address ends on this machine. */
+export function isLocalAddress(address: string): boolean {
+  if (['loopback', 'unspecified'].includes(ipaddr.process(address).range())) return true;
+  const [bare] = address.split('%');
+  return Object.values(networkInterfaces())
+    .flatMap((assigned) => assigned ?? [])
+    .some((assigned) => canonicalAddress(assigned.address) === bare);
+}
