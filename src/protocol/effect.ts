@@ -4,8 +4,10 @@ export interface Word {
   readonly text: string;
   /** False when an expansion decides the value at run time. */
   readonly known: boolean;
-  /** For an unknown word: the literal text that its value must start with. */
+  /** For an unknown word: the literal text that every word it becomes must start with. */
   readonly prefix?: string;
+  /** For an unknown word: the literal text that every word it becomes must end with. */
+  readonly suffix?: string;
   /** For an unknown word: it may become any number of words, or none. */
   readonly splits?: boolean;
 }
@@ -20,6 +22,10 @@ export interface SimpleCommand {
   readonly transparent?: boolean;
   /** Why what runs here cannot be known from the text. */
   readonly opaque?: string;
+  /** The line or its environment changes which code a program finds or loads, as PATH and LD_PRELOAD do. */
+  readonly steered?: boolean;
+  /** Where and why the line could not be read as Bash. Such a command is never allowed. */
+  readonly unparsed?: string;
 }
 
 /** An action on a resource: the only thing a policy judges. Plain JSON, so a recorded decision can be replayed. */
