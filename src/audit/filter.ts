@@ -1,0 +1,28 @@
+import { z } from 'zod';
+import type { Entry, EntryFilter } from '../protocol/entry.ts';
+
+const FIELDS = ['id', 'type', 'actor', 'decision', 'reason_code', 'intent', 'workspace'] as const;
+const oneOrMore = z.union([z.string(), z.array(z.string()).max(64)]).optional();
+
+export const filterSchema = z.strictObject({
+  id: z.string().optional(),
+  type: oneOrMore,
+  actor: oneOrMore,
+  decision: oneOrMore,
+  reason_code: oneOrMore,
+  intent: oneOrMore,
+  workspace: oneOrMore,
+  text: z.string().max(256).optional(),
+});
+
+/** Texts that the JSON of every matching entry has, so that the store can skip the rest unparsed. */
+export function telltales(filter: EntryFilter): string[] {
+  const members = FIELDS.filter((field) => typeof filter[field] === 'string');
+  const texts = members.map((field) => `"${field}":${JSON.stringify(filter[field])}`);
+  return filter.text ? [...texts, JSON.stringify(filter.text).slice(1, -1)] : texts;
+}
+
+/** Settles what `telltales` only narrows down. */
+export function matches(entry: Entry, filter: EntryFilter): boolean {
+  return FIELDS.every((field) => filter[field] === undefined || [filter[field]].flat().includes(entry[field]));
+}

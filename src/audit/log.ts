@@ -1,0 +1,111 @@
+import type { Home } from '../home/paths.ts';
+import type { Entry, Event } from '../protocol/entry.ts';
+import { BailiffError, messageOf } from '../protocol/errors.ts';
+import type { AuditRef } from '../protocol/result.ts';
+import type { Store, Write } from '../store/store.ts';
+import { Anchor, readAnchor } from './anchor.ts';
+import { link, origin, refOf } from './chain.ts';
+import { maskValue } from './mask.ts';
+import { anchorFault } from './verify-store.ts';
+import type { Writer } from './writer.ts';
+
+/** Writes that become durable together with an entry, or not at all. */
+export type Companions = readonly Write[] | ((ref: AuditRef) => readonly Write[]);
+
+interface Waiting {
+  readonly event: Event;
+  readonly companions: Companions;
+  resolve(ref: AuditRef): void;
+  reject(error: Error): void;
+}
+
+const MAX_GROUP = 256;
+
+/** The writing end of this home's chain. Entries that arrive together share one commit. */
+export class AuditLog {
+  readonly chain: string;
+  readonly #store: Store;
+  readonly #anchor: Anchor;
+  readonly #listeners = new Set<(entry: Entry) => void>();
+  /** Unknown at first and after a failed commit, which may still have gone through. */
+  #head: AuditRef | undefined;
+  #waiting: Waiting[] = [];
+  #flushing: Promise<void> | undefined;
+  #closed = false;
+
+  /** Refuses a store that has lost entries: it has lost spent nonces and revocations too. */
+  static async open(store: Store, home: Home, writer: Writer): Promise<AuditLog> {
+    const fault = await anchorFault(store, readAnchor(home, writer.key), home);
+    if (fault) throw new BailiffError('LOG_BROKEN', fault);
+    return new AuditLog(store, writer.chain, new Anchor(home, writer.key));
+  }
+
+  private constructor(store: Store, chain: string, anchor: Anchor) {
+    this.#store = store;
+    this.chain = chain;
+    this.#anchor = anchor;
+  }
+
+  /** Resolves once the entry is durable. Rejects with `AUDIT_UNAVAILABLE`. */
+  append(event: Event, companions: Companions = []): Promise<AuditRef> {
+    if (this.#closed) return Promise.reject(unavailable('the daemon is stopping'));
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ event: maskValue(event), companions, resolve, reject });
+      this.#flushing ??= this.#flush();
+    });
+  }
+
+  /** Calls back with each entry of this chain once it is durable. A listener is quick and never throws. */
+  onEntry(listener: (entry: Entry) => void): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#flushing;
+    this.#anchor.close();
+  }
+
+  async #flush(): Promise<void> {
+    while (this.#waiting.length > 0) {
+      await new Promise(setImmediate);
+      const group = this.#waiting.splice(0, MAX_GROUP);
+      const entries = await this.#commit(group).catch((error) => {
+        for (const { reject } of group) reject(unavailable(messageOf(error)));
+        return [];
+      });
+      for (const [index, entry] of entries.entries()) {
+        group[index]?.resolve(refOf(entry));
+        for (const listener of this.#listeners) listener(entry);
+      }
+    }
+    this.#flushing = undefined;
+  }
+
+  async #commit(group: readonly Waiting[]): Promise<Entry[]> {
+    let head = this.#head ?? (await headOf(this.#store, this.chain));
+    this.#head = undefined;
+    const ts = new Date().toISOString();
+    const writes: Write[] = [];
+    const entries = group.map(({ event, companions }) => {
+      const { entry, json } = link(head, event, ts);
+      head = refOf(entry);
+      writes.push({ entry: head, json }, ...(typeof companions === 'function' ? companions(head) : companions));
+      return entry;
+    });
+    await this.#store.commit(writes);
+    this.#head = head;
+    this.#anchor.advance(head);
+    return entries;
+  }
+}
+
+export async function headOf(store: Store, chain: string): Promise<AuditRef> {
+  return (await store.heads()).find((head) => head.chain === chain) ?? origin(chain);
+}
+
+function unavailable(cause: string): BailiffError<'AUDIT_UNAVAILABLE'> {
+  const remedy = 'check the store and its disk with `bailiff health`, then try again';
+  return new BailiffError('AUDIT_UNAVAILABLE', `the audit log cannot be written (${cause}); ${remedy}`);
+}

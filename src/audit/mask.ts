@@ -1,0 +1,67 @@
+const MAX_TEXT = 16_384;
+const MAX_ITEMS = 200;
+const MAX_DEPTH = 12;
+const MAX_TOTAL = 131_072;
+const MASK = '[masked]';
+
+const TOKEN = new RegExp(
+  [
+    '-----BEGIN [A-Z ]{0,30}PRIVATE KEY-----[^-]*(?:-----END [A-Z ]{0,30}-----)?',
+    String.raw`\b(?:gh[pousr]_|github_pat_|glpat-|npm_|pypi-|hf_|dop_v1_|shp(?:at|ss)_|lin_api_|ntn_|blf_|whsec_)[\w-]{16,}`,
+    String.raw`\b(?:[spr]k[-_](?:live|test|proj|ant)[-_]|sk-|xox[a-z][-.]|xapp-|ya29\.|SG\.|AIza)[\w.-]{16,}`,
+    String.raw`\b(?:AKIA|ASIA)[A-Z0-9]{16}`,
+    String.raw`(?<![\w-])eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*`,
+    String.raw`(?<=hooks\.slack\.com/services/)[\w/]+`,
+  ].join('|'),
+  'g',
+);
+const SECRET_WORD = 'password|passwd|passphrase|secret|token|api[-_]?key|access[-_]?key|private[-_]?key';
+// Values that have no shape of their own, known by what stands before them.
+const LABELLED = new RegExp(
+  [
+    String.raw`(\b(?:bearer|authorization: ?(?:basic|token)) )[\w.~+/=-]{8,}`,
+    String.raw`(://[^\s/:@]{0,128}:)[^\s/@]{1,256}(?=@)`,
+    String.raw`((?:${SECRET_WORD})(?:_\w{1,20})?(?:=|": ?|: (?=\S{16}))|--(?:${SECRET_WORD}) )(?:"[^"$]{1,512}"|'[^']{1,512}'|[^\s"'&;|$<>()\x60]{4,})`,
+  ].join('|'),
+  'gi',
+);
+const SECRET_KEY = new RegExp(`(?:${SECRET_WORD}|authorization|cookie)$`, 'i');
+
+export function maskText(text: string): string {
+  if (text.length < 10) return text;
+  return text.replace(TOKEN, MASK).replace(LABELLED, (_all, a, b, c) => `${a ?? b ?? c}${MASK}`);
+}
+
+/** A copy of a JSON value that is fit for the log: tokens masked, text well formed, and its size bounded. */
+export function maskValue<T>(value: T): T {
+  return copy(value, 0, { left: MAX_TOTAL }) as T;
+}
+
+function copy(value: unknown, depth: number, room: { left: number }): unknown {
+  room.left -= 8;
+  if (typeof value === 'string') return copyText(value, room);
+  if (typeof value === 'number') return Number.isFinite(value) ? value : null;
+  if (typeof value !== 'object' || value === null) return value ?? null;
+  if (depth > 1 && (depth > MAX_DEPTH || room.left < 0)) return '[left out]';
+  if (Array.isArray(value)) {
+    const items = value.slice(0, MAX_ITEMS).map((item) => copy(item, depth + 1, room));
+    return value.length > MAX_ITEMS ? [...items, `[${value.length - MAX_ITEMS} more]`] : items;
+  }
+  const members: [string, unknown][] = [];
+  for (const key in value) {
+    const member = (value as Record<string, unknown>)[key];
+    if (member === undefined) continue;
+    if (members.length === MAX_ITEMS) return Object.fromEntries([...members, ['[more]', true]]);
+    const secret = typeof member === 'string' && SECRET_KEY.test(key);
+    members.push([depth === 0 ? key : copyText(key, room), secret ? MASK : copy(member, depth + 1, room)]);
+  }
+  return Object.fromEntries(members);
+}
+
+function copyText(text: string, room: { left: number }): string {
+  const limit = Math.min(MAX_TEXT, Math.max(room.left, 256));
+  room.left -= Math.min(text.length, limit);
+  if (text.length <= limit) return maskText(text).toWellFormed();
+  // Masked a little past the cut, so that a token across it is still known by its shape.
+  return `${maskText(text.slice(0, limit + 600)).slice(0, limit)}[cut from ${text.length} characters]`.toWellFormed();
+}

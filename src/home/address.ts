@@ -1,0 +1,17 @@
+import { readFileSync } from 'node:fs';
+import type { Home } from './paths.ts';
+
+export interface Address {
+  readonly socket: string;
+  readonly url?: string;
+  readonly pid?: number;
+}
+
+/** Where this home's daemon listens, if it is running. Only connecting shows whether it is. */
+export function findAddress(home: Home, env: NodeJS.ProcessEnv = process.env): Address {
+  try {
+    return JSON.parse(readFileSync(home.address, 'utf8'));
+  } catch {
+    return { socket: env.BAILIFF_SOCKET || home.socket };
+  }
+}

@@ -1,0 +1,49 @@
+import { z } from 'zod';
+
+export type Method = 'submit' | 'authorize' | 'verify' | 'dryrun';
+export const METHODS: readonly Method[] = ['submit', 'authorize', 'verify', 'dryrun'];
+
+const name = z.string().min(1).max(256);
+const nonce = z.string().min(1).max(128);
+// Not z.record, which copies the object: the payload that is judged is the very one that was signed.
+const jsonObject = z.custom<Record<string, unknown>>(
+  (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
+  'expected an object',
+);
+
+/** What is asked for, by a signed proposal or by a bearer. */
+export const requestSchema = z.object({
+  request_id: name,
+  intent: z.object({ type: z.string().optional(), name, payload: jsonObject }),
+  context: z.object({
+    workspace: z.string().min(1).max(4096),
+    env: jsonObject.optional(),
+    history: z.array(z.unknown()).optional(),
+    acting_for: z.string().max(256).optional(),
+    session: z.string().max(256).optional(),
+    confidence: z.number().min(0).max(1).optional(),
+    confidence_signal: jsonObject.optional(),
+  }),
+  constraints: z.object({ policy_mode: z.string().optional(), timeout_ms: z.int().positive().optional() }).optional(),
+});
+
+export const proposalSchema = z.object({
+  version: z.literal('1.0'),
+  timestamp: z.number('expected Unix seconds, as a number'),
+  actor: z.object({ id: name, role: z.string().optional() }),
+  ...requestSchema.shape,
+  auth: z
+    .object(
+      {
+        nonce: nonce.optional(),
+        token: nonce.optional(),
+        key_id: name.optional(),
+        signature: z.string('expected a base64 signature; `bailiff sign` makes one').max(1024),
+      },
+      'expected an object with a nonce and a signature; `bailiff sign` makes one',
+    )
+    .refine((auth) => auth.nonce ?? auth.token, { path: ['nonce'], error: 'expected a nonce of 1 to 128 characters' }),
+});
+
+export type Request = z.infer<typeof requestSchema>;
+export type Proposal = z.infer<typeof proposalSchema>;

@@ -1,0 +1,73 @@
+import { closeSync, openSync } from 'node:fs';
+import Database from 'libsql';
+import { BailiffError, messageOf } from '../../protocol/errors.ts';
+import { inTransaction, migrate } from './schema.ts';
+
+type Value = string | number | null;
+
+/** One open SQLite file, with each statement prepared once. */
+export class Connection {
+  readonly #database: Database.Database;
+  readonly #statements = new Map<string, Database.Statement<Value[][]>>();
+
+  constructor(file: string) {
+    try {
+      createPrivately(file);
+      this.#database = new Database(file);
+      this.#database.exec('PRAGMA busy_timeout = 2000; PRAGMA synchronous = FULL; PRAGMA cache_size = -8192');
+      this.#database.exec('PRAGMA journal_size_limit = 8388608');
+      migrate(this.#database, file);
+    } catch (error) {
+      if (error instanceof BailiffError) throw error;
+      const remedy = 'check the disk and the permissions, or put a backup in its place';
+      throw new BailiffError('STORE_UNAVAILABLE', `cannot open the store ${file}: ${messageOf(error)}; ${remedy}`);
+    }
+  }
+
+  /** Returns the number of rows changed. */
+  run(sql: string, ...values: Value[]): number {
+    return this.#statement(sql).run(values).changes;
+  }
+
+  /** The column `value` of the first row. */
+  value<T extends string | number = string>(sql: string, ...values: Value[]): T | undefined {
+    return (this.#statement(sql).get(values) as { value: T | null } | undefined)?.value ?? undefined;
+  }
+
+  /** The column `value` of every row. The driver's own list of rows keeps native memory long after it is dropped. */
+  values(sql: string, ...values: Value[]): string[] {
+    return JSON.parse(this.value(`SELECT json_group_array(value || '') AS value FROM (${sql})`, ...values) ?? '[]');
+  }
+
+  transaction(work: () => void): void {
+    inTransaction(this.#database, work);
+  }
+
+  close(): void {
+    try {
+      // The driver closes the file only once its statements are collected, so the journal is folded in here.
+      this.#database.exec('PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)');
+    } catch {
+      // The journal is as durable as the store, and the next opening reads it.
+    }
+    this.#database.close();
+  }
+
+  #statement(sql: string): Database.Statement<Value[][]> {
+    let statement = this.#statements.get(sql);
+    if (!statement) {
+      statement = this.#database.prepare<Value[][]>(sql);
+      this.#statements.set(sql, statement);
+    }
+    return statement;
+  }
+}
+
+function createPrivately(file: string): void {
+  try {
+    // Exclusive, because closing a descriptor of a file in use would drop this process's locks on it.
+    closeSync(openSync(file, 'wx', 0o600));
+  } catch {
+    // It exists, or SQLite is about to say what is wrong.
+  }
+}

@@ -1,0 +1,161 @@
+import { setImmediate } from 'node:timers/promises';
+import type { AuditRef } from '../../protocol/result.ts';
+import { slidingWindow } from '../sliding-window.ts';
+import type { EntryRange, Quota, RateLimit, Store, StoredRecord, Tally, Write } from '../store.ts';
+import { Watchers } from '../watchers.ts';
+import { Connection } from './connection.ts';
+
+const RESERVATION_MS = 60_000;
+const SWEEP_ROWS = 500;
+const RECORD = `'{"id":' || json_quote(id) || ',"revision":' || revision || ',"body":' || body || '}' AS value`;
+
+/** The embedded store. Only the holder of the home's lock writes to it, so reservations and quotas stay in memory. */
+export class SqliteStore extends Watchers implements Store {
+  readonly #sql: Connection;
+  readonly #reservations = new Map<string, { readonly value: string; readonly until: number }>();
+  #closed = false;
+
+  constructor(file: string) {
+    super();
+    this.#sql = new Connection(file);
+  }
+
+  async commit(writes: readonly Write[]): Promise<void> {
+    this.#sql.transaction(() => {
+      for (const write of writes) this.#apply(write);
+    });
+    for (const write of writes) if ('claim' in write) this.#reservations.delete(write.claim);
+    this.committed(writes);
+  }
+
+  #apply(write: Write): void {
+    const sql = this.#sql;
+    if ('entry' in write) {
+      sql.run('INSERT INTO entries VALUES (?, ?, ?)', write.entry.chain, write.entry.seq, write.json);
+    } else if ('action' in write) {
+      const update = 'ON CONFLICT (id) DO UPDATE SET running_on = excluded.running_on, body = excluded.body';
+      sql.run(`INSERT INTO actions VALUES (?, ?, ?) ${update}`, write.action, write.runningOn ?? null, write.json);
+    } else if ('output' in write) {
+      // The key is the running total of sizes, so the oldest outputs past a limit are one range.
+      const upto = '(SELECT coalesce(max(upto), 0) FROM outputs) + CAST(? AS INTEGER)';
+      const { output, json } = write;
+      sql.run(`INSERT OR REPLACE INTO outputs VALUES (${upto}, ?, ?, ?)`, json.length, output, Date.now(), json);
+    } else if ('claim' in write) {
+      sql.run('INSERT OR REPLACE INTO claims VALUES (?, ?, ?)', write.claim, write.value, write.expiresAt);
+    } else if ('tally' in write) {
+      const add = 'INSERT INTO tallies VALUES (?, ?, ?, 1) ON CONFLICT DO UPDATE SET count = count + 1';
+      sql.run(add, write.minute, write.tenant, write.tally);
+    } else if (write.body === undefined) {
+      sql.run('DELETE FROM records WHERE kind = ? AND id = ?', write.kind, write.id);
+    } else {
+      const update = 'ON CONFLICT DO UPDATE SET revision = revision + 1, body = excluded.body';
+      sql.run(`INSERT INTO records VALUES (?, ?, 1, ?) ${update}`, write.kind, write.id, JSON.stringify(write.body));
+    }
+  }
+
+  async heads(): Promise<AuditRef[]> {
+    const heads: AuditRef[] = [];
+    const nextChain = (after: string): string | undefined =>
+      this.#sql.value('SELECT min(chain) AS value FROM entries WHERE chain > ?', after);
+    for (let chain = nextChain(''); chain !== undefined; chain = nextChain(chain)) {
+      const hash = `iif(json_valid(body), body ->> 'hash', '')`;
+      const head = `SELECT json_object('chain', chain, 'seq', seq, 'hash', ${hash}) AS value FROM entries`;
+      heads.push(JSON.parse(this.#sql.value(`${head} WHERE chain = ? ORDER BY seq DESC LIMIT 1`, chain) ?? ''));
+    }
+    return heads;
+  }
+
+  async entries({ chain, from, to, limit, newestFirst, containing = [] }: EntryRange): Promise<string[]> {
+    const likes = containing.map(() => `AND body LIKE ? ESCAPE '\\'`).join(' ');
+    const patterns = containing.map((text) => `%${text.replace(/[\\%_]/g, '\\$&')}%`);
+    const where = `chain = ? AND seq BETWEEN ? AND ? ${likes}`;
+    const order = `ORDER BY seq ${newestFirst ? 'DESC' : 'ASC'} LIMIT ?`;
+    const query = `SELECT body AS value FROM entries WHERE ${where} ${order}`;
+    return this.#sql.values(query, chain, from, to, ...patterns, limit);
+  }
+
+  async tallies(fromMinute: number): Promise<Tally[]> {
+    const tally = `json_object('tally', tally, 'tenant', tenant, 'minute', minute, 'count', count) AS value`;
+    return this.#sql.values(`SELECT ${tally} FROM tallies WHERE minute >= ?`, fromMinute).map((row) => JSON.parse(row));
+  }
+
+  async action(id: string): Promise<string | undefined> {
+    return this.#sql.value('SELECT body AS value FROM actions WHERE id = ?', id);
+  }
+
+  async actions(afterId: string, limit: number): Promise<string[]> {
+    return this.#sql.values('SELECT body AS value FROM actions WHERE id > ? ORDER BY id LIMIT ?', afterId, limit);
+  }
+
+  async runningActions(chain: string): Promise<string[]> {
+    return this.#sql.values('SELECT body AS value FROM actions WHERE running_on = ?', chain);
+  }
+
+  async output(id: string): Promise<string | undefined> {
+    return this.#sql.value('SELECT body AS value FROM outputs WHERE id = ?', id);
+  }
+
+  async reserve(key: string, value: string): Promise<string | undefined> {
+    const taken = this.#takenWith(key);
+    if (taken === undefined) this.#reservations.set(key, { value, until: performance.now() + RESERVATION_MS });
+    return taken;
+  }
+
+  async reserved(key: string): Promise<string | undefined> {
+    return this.#takenWith(key);
+  }
+
+  #takenWith(key: string): string | undefined {
+    const claimed = 'SELECT value FROM claims WHERE key = ? AND expires_at > ?';
+    return this.#reservations.get(key)?.value ?? this.#sql.value(claimed, key, Date.now());
+  }
+
+  release(key: string): void {
+    this.#reservations.delete(key);
+  }
+
+  quota(_name: string, limit: RateLimit): Quota {
+    return slidingWindow(limit);
+  }
+
+  async record<Body>(kind: string, id: string): Promise<StoredRecord<Body> | undefined> {
+    const row = this.#sql.value(`SELECT ${RECORD} FROM records WHERE kind = ? AND id = ?`, kind, id);
+    return row === undefined ? undefined : JSON.parse(row);
+  }
+
+  async records<Body>(kind: string): Promise<StoredRecord<Body>[]> {
+    const rows = this.#sql.values(`SELECT ${RECORD} FROM records WHERE kind = ? ORDER BY rowid`, kind);
+    return rows.map((row) => JSON.parse(row));
+  }
+
+  async swap(kind: string, id: string, revision: number, body: object | undefined): Promise<boolean> {
+    const current = this.#sql.value<number>(
+      'SELECT revision AS value FROM records WHERE kind = ? AND id = ?',
+      kind,
+      id,
+    );
+    if ((current ?? 0) !== revision) return false;
+    await this.commit([{ kind, id, body }]);
+    return true;
+  }
+
+  async sweep({ maxAgeMs, maxBytes }: { maxAgeMs: number; maxBytes: number }): Promise<void> {
+    for (const [key, { until }] of this.#reservations) if (until < performance.now()) this.#reservations.delete(key);
+    const oldest = 'upto IN (SELECT upto FROM outputs ORDER BY upto LIMIT 64)';
+    const surplus = `DELETE FROM outputs WHERE ${oldest} AND (at < ? OR upto < (SELECT max(upto) FROM outputs) - ?)`;
+    // In small steps, since each one holds up every proposal.
+    while (!this.#closed && this.#sql.run(surplus, Date.now() - maxAgeMs, maxBytes) > 0) await setImmediate();
+    const stepEnd = `SELECT max(key) AS value FROM (SELECT key FROM claims WHERE key > ? ORDER BY key LIMIT ${SWEEP_ROWS})`;
+    for (let after = ''; !this.#closed; await setImmediate()) {
+      const upto = this.#sql.value(stepEnd, after);
+      if (upto === undefined) return;
+      this.#sql.run('DELETE FROM claims WHERE key > ? AND key <= ? AND expires_at < ?', after, upto, Date.now());
+      after = upto;
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    this.#sql.close();
+  }
+}

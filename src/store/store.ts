@@ -1,0 +1,91 @@
+import type { AuditRef } from '../protocol/result.ts';
+
+/** One part of a commit. */
+export type Write =
+  | { readonly entry: AuditRef; readonly json: string }
+  /** `runningOn` is the chain of the daemon that has begun the action and not finished it. */
+  | { readonly action: string; readonly json: string; readonly runningOn?: string }
+  /** An action's output, which lasts only until a sweep. */
+  | { readonly output: string; readonly json: string }
+  /** Makes a reservation last. */
+  | { readonly claim: string; readonly value: string; readonly expiresAt: number }
+  | { readonly tally: string; readonly tenant: string; readonly minute: number }
+  /** Without a body, removes the record. */
+  | { readonly kind: string; readonly id: string; readonly body?: object };
+
+export interface StoredRecord<Body> {
+  readonly id: string;
+  /** 1 when made, and one more at each change. */
+  readonly revision: number;
+  readonly body: Body;
+}
+
+/** A stretch of one chain. The caller bounds the work by keeping `from` and `to` close. */
+export interface EntryRange {
+  readonly chain: string;
+  readonly from: number;
+  readonly to: number;
+  readonly limit: number;
+  readonly newestFirst?: boolean;
+  /** Only entries whose JSON has each of these texts, in any ASCII letter case. */
+  readonly containing?: readonly string[];
+}
+
+export interface Tally {
+  readonly tally: string;
+  readonly tenant: string;
+  /** Minutes since 1970. */
+  readonly minute: number;
+  readonly count: number;
+}
+
+/** A sliding window for each key. Both questions answer 0 if there is room, else the milliseconds until there is. */
+export interface Quota {
+  peek(key: string): Promise<number>;
+  take(key: string): Promise<number>;
+  refund(key: string): void;
+}
+
+export interface RateLimit {
+  readonly count: number;
+  readonly windowMs: number;
+}
+
+/** Everything that Bailiff keeps, apart from key files and undo data. Any method may throw while the store is away. */
+export interface Store {
+  /** Applies every write durably, or none. Watchers have heard of them when it returns. */
+  commit(writes: readonly Write[]): Promise<void>;
+
+  /** The last entry of each chain. */
+  heads(): Promise<AuditRef[]>;
+  /** The entries' JSON, as stored and not verified. */
+  entries(range: EntryRange): Promise<string[]>;
+  /** Calls back when any chain may have grown. Returns the way to stop. */
+  watchEntries(listener: () => void): () => void;
+  tallies(fromMinute: number): Promise<Tally[]>;
+
+  action(id: string): Promise<string | undefined>;
+  /** Actions in the order of their ids, which is the order in which they began. */
+  actions(afterId: string, limit: number): Promise<string[]>;
+  runningActions(chain: string): Promise<string[]>;
+  output(id: string): Promise<string | undefined>;
+
+  /** Takes a single-use key for about a minute, unless it is taken: then gives the value that it was taken with. */
+  reserve(key: string, value: string): Promise<string | undefined>;
+  /** As `reserve`, but takes nothing. */
+  reserved(key: string): Promise<string | undefined>;
+  /** Gives up a reservation that no commit has claimed. */
+  release(key: string): void;
+  quota(name: string, limit: RateLimit): Quota;
+
+  record<Body>(kind: string, id: string): Promise<StoredRecord<Body> | undefined>;
+  records<Body>(kind: string): Promise<StoredRecord<Body>[]>;
+  /** Durably replaces or removes a record only if it is still at `revision`, where 0 means absent. */
+  swap(kind: string, id: string, revision: number, body: object | undefined): Promise<boolean>;
+  /** Calls back for every change to a kind of record, whoever made it. Returns the way to stop. */
+  watch<Body>(kind: string, listener: (id: string, body: Body | undefined) => void): () => void;
+
+  /** Drops expired claims, and outputs that are too old or past the total size. */
+  sweep(outputs: { readonly maxAgeMs: number; readonly maxBytes: number }): Promise<void>;
+  close(): Promise<void>;
+}
