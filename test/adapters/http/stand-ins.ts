@@ -1,0 +1,57 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { onTestFinished } from 'vitest';
+
+/** A loopback HTTP server that keeps what it was sent, and stops when the test ends. */
+export async function site(answer = (_request, response) => response.end('hello')) {
+  const seen = [];
+  const server = createServer(async (request, response) => {
+    const body = Buffer.concat(await request.toArray()).toString();
+    const received = { method: request.method, url: request.url, headers: request.headers, body };
+    seen.push(received);
+    answer(received, response);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => {
+    server.closeAllConnections();
+    server.close();
+  });
+  const { port } = server.address();
+  return { seen, port, host: `127.0.0.1:${port}`, url: `http://127.0.0.1:${port}` };
+}
+
+export const redirectTo =
+  (location, status = 302) =>
+  (_request, response) =>
+    response.writeHead(status, { location }).end();
+
+/** A mandate whose rules are lists of `host:port`. With `allow: '*'` every host is allowed, and none is named. */
+export function mandateFor({ allow = [], named = allow, hold = [], ...rest } = {}) {
+  const judged = [];
+  return {
+    id: 'action',
+    dryRun: false,
+    signal: new AbortController().signal,
+    judged,
+    terms: {
+      namesAddress: (address, port) => named.includes(`${address.includes(':') ? `[${address}]` : address}:${port}`),
+    },
+    judge(effects) {
+      const [{ resource }] = effects;
+      judged.push(resource);
+      if (hold.includes(resource)) {
+        return {
+          decision: 'hold',
+          reason_code: 'HOLD_RULE',
+          reason: `${resource} is held`,
+          rules: [],
+          stopped: effects,
+        };
+      }
+      return allow === '*' || allow.includes(resource)
+        ? { decision: 'allow', reason_code: 'POLICY_ALLOW', reason: 'allowed', rules: [], stopped: [] }
+        : { decision: 'deny', reason_code: 'NO_RULE', reason: `no rule for ${resource}`, rules: [], stopped: effects };
+    },
+    ...rest,
+  };
+}
