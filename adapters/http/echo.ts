@@ -1,8 +1,10 @@
 import type { Answer } from './exchange.ts';
 
 const MASK = '[credential]';
-/** One pattern for a whole token of several kilobytes would be more than V8 compiles. */
-const MAX_PIECE_LENGTH = 256;
+
+/** An ASCII character as URLs, JSON and HTML escape it, or the zero byte that UTF-16 puts beside it. */
+const ESCAPE = /(?:%(?:25)?|\\u00)([2-7][\da-f])|&#x([2-7][\da-f]);|&#(\d\d|1[0-2]\d);|\\([/"\\])|\0+/gi;
+const LONGEST_ESCAPE = 6;
 
 /** Keeps a token from the agent when a server sends it back. */
 export interface EchoFilter {
@@ -11,20 +13,18 @@ export interface EchoFilter {
 }
 
 export function echoFilter(token: string): EchoFilter {
-  const pieces = piecesOf(token);
-  const patterns = pieces.map(patternOf);
-  const maskText = (text: string) =>
-    patterns.reduce((rest, pattern) => rest.replace(pattern, MASK), text).replaceAll(MASK.repeat(pieces.length), MASK);
+  const spellings = spellingsOf(token);
+  const maskText = (text: string) => masked(unescaped(masked(literally(text), spellings)), spellings);
   const maskHeader = (value: string | string[] = '') => (Array.isArray(value) ? value.map(maskText) : maskText(value));
 
   return {
-    finds: (text) => patterns.some((pattern) => text.search(pattern) >= 0),
+    finds: (text) => maskText(text) !== text,
     mask({ status, headers, body, truncated }) {
       // What cannot be decoded cannot be searched.
       const unreadable = body.length > 0 && (headers['content-encoding'] ?? 'identity') !== 'identity';
-      const masked = unreadable ? '' : maskText(body.toString('latin1'));
-      // A cut may fall inside an echo. No spelling is longer than six characters for each of the token's.
-      const kept = truncated ? masked.slice(0, -6 * token.length) : masked;
+      const clean = unreadable ? '' : maskText(body.toString('latin1'));
+      // A cut may fall inside an echo.
+      const kept = truncated ? clean.slice(0, -LONGEST_ESCAPE * token.length) : clean;
       return {
         status,
         headers: Object.fromEntries(
@@ -37,31 +37,57 @@ export function echoFilter(token: string): EchoFilter {
   };
 }
 
-function piecesOf(token: string): string[] {
-  const count = Math.ceil(token.length / MAX_PIECE_LENGTH);
-  const start = (index: number) => Math.floor((index * token.length) / count);
-  return Array.from({ length: count }, (_, index) => token.slice(start(index), start(index + 1)));
-}
-
-function patternOf(token: string): RegExp {
-  const spellings = [escapedPattern(token), Buffer.from(token).toString('hex'), ...base64Patterns(token)];
-  return new RegExp(spellings.filter(Boolean).join('|'), 'gi');
-}
-
-/** The token with any of its characters escaped as URLs, JSON or HTML do, or widened to UTF-16. */
-function escapedPattern(token: string): string {
-  const characters = [...Buffer.from(token)].map((byte) => {
-    const hex = byte.toString(16).padStart(2, '0');
-    return `(?:\\\\?\\x${hex}|%(?:25)?${hex}|\\\\u00${hex}|&#x${hex};|&#${byte};)`;
-  });
-  return characters.join('\\0?');
-}
-
-/** The part of a base64 text that depends on the token alone, for each of the three places where it can start. */
-function base64Patterns(token: string): string[] {
-  return [0, 1, 2].map((offset) => {
+/** The token itself, in hex, and in base64 from each of the three places where it can start. In lower case. */
+function spellingsOf(token: string): string[] {
+  const base64 = [0, 1, 2].flatMap((offset) => {
     const bytes = Buffer.concat([Buffer.alloc(offset), Buffer.from(token)]);
-    const core = bytes.toString('base64').slice(Math.ceil((offset * 4) / 3), Math.floor((bytes.length * 4) / 3));
-    return core.replaceAll('+', '[+-]').replaceAll('/', '(?:\\\\?/|_)');
+    // The characters at either end also depend on what stands beside the token.
+    const core = (text: string) => text.slice(Math.ceil((offset * 4) / 3), Math.floor((bytes.length * 4) / 3));
+    return [core(bytes.toString('base64')), core(bytes.toString('base64url'))];
   });
+  const all = [token, Buffer.from(token).toString('hex'), ...base64];
+  return [...new Set(all.filter(Boolean).map((spelling) => spelling.toLowerCase()))];
+}
+
+/** A text as a reader would take it, and for each of its positions the position in the source. */
+interface Reading {
+  readonly source: string;
+  readonly text: string;
+  origin(index: number): number;
+}
+
+function literally(source: string): Reading {
+  return { source, text: source, origin: (index) => index };
+}
+
+function unescaped(source: string): Reading {
+  const origins = new Uint32Array(source.length + 1);
+  let length = 0;
+  let read = 0;
+  const text = source.replace(ESCAPE, (found, hex, entity, decimal, quoted, at: number) => {
+    const code = decimal ? Number(decimal) : Number.parseInt(hex ?? entity, 16);
+    const character: string = quoted ?? (code ? String.fromCharCode(code) : '');
+    while (read < at + character.length) origins[length++] = read++;
+    read = at + found.length;
+    return character;
+  });
+  while (read <= source.length) origins[length++] = read++;
+  return { source, text, origin: (index) => origins[index] ?? source.length };
+}
+
+function masked({ source, text, origin }: Reading, spellings: readonly string[]): string {
+  const lowered = text.toLowerCase();
+  const spans: { start: number; end: number }[] = [];
+  for (const spelling of spellings) {
+    for (let at = lowered.indexOf(spelling); at >= 0; at = lowered.indexOf(spelling, at + spelling.length)) {
+      spans.push({ start: origin(at), end: origin(at + spelling.length) });
+    }
+  }
+  let result = '';
+  let kept = 0;
+  for (const { start, end } of spans.sort((a, b) => a.start - b.start)) {
+    if (start >= kept) result += source.slice(kept, start) + MASK;
+    kept = Math.max(kept, end);
+  }
+  return result + source.slice(kept);
 }

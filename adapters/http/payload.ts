@@ -24,7 +24,7 @@ const headers = z.record(
   { error: 'must map header names, such as content-type, to text' },
 );
 
-export const httpRequestPayload = z.object({
+export const httpRequestPayload = z.strictObject({
   url: url.describe('The http or https URL. Redirects are followed, and each is judged by the same rules.'),
   method: method.optional().describe('The HTTP method; GET when absent.'),
   headers: headers.optional().describe('Request headers, by name.'),
