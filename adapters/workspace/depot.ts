@@ -1,0 +1,1 @@
+export type { Depot, Draft } from './types.ts';

@@ -1,0 +1,79 @@
+import type { Changeset, Changesets } from '../../src/engine/changeset.ts';
+import type { Scope } from '../../src/engine/scope.ts';
+import type { Refusal } from '../../src/protocol/errors.ts';
+import type { Warning } from '../../src/protocol/result.ts';
+
+export type EntryType = 'file' | 'dir' | 'symlink' | 'other';
+
+export interface ResolvedPath {
+  /** Relative to the root and free of links; `.` for the root itself. */
+  readonly path: string;
+  /** The path as it was named, where a link made it resolve to another. */
+  readonly alias?: string;
+}
+
+export interface ResolveOptions {
+  /** False to name a link itself, as deleting and moving do. True by default. */
+  readonly follow?: boolean;
+}
+
+export interface Listed {
+  readonly name: string;
+  readonly type: EntryType;
+  readonly size: number;
+}
+
+/**
+ * A view of the workspace that includes its own earlier steps, and changes nothing on disk. It holds only memory, so
+ * one that is not wanted is simply dropped. Call one method at a time.
+ *
+ * Every `path` is one that `resolve` gave, and no link in it is followed: what is read is what was judged. The caller
+ * judges; a draft only confines. A step that cannot be done throws an `ActionError`.
+ */
+export interface Draft {
+  resolve(given: string, options?: ResolveOptions): ResolvedPath | Refusal;
+  /** `path` and everything below it, parents first: what deleting or moving it touches. Empty if nothing is there. */
+  tree(path: string): Promise<{ readonly path: string; readonly type: EntryType }[]>;
+  typeOf(path: string): EntryType | undefined;
+  read(path: string): Promise<Buffer>;
+  list(path: string): Promise<Listed[]>;
+  /** Makes missing folders. An existing file keeps its mode, unless `executable` is given. */
+  write(path: string, content: Buffer, options?: { readonly executable?: boolean }): Promise<void>;
+  makeDir(path: string): Promise<void>;
+  delete(path: string, options?: { readonly recursive?: boolean }): Promise<void>;
+  /** Makes missing folders, and never replaces what is at `target`. */
+  move(source: string, target: string): Promise<void>;
+  /**
+   * Stages the steps so far. If another writer gets in before the commit, `redraft` is asked for the same steps on the
+   * files as they then are, and those are committed if they have no effect that these lack.
+   */
+  changeset(redraft?: () => Promise<Draft>): Promise<Changeset>;
+}
+
+export interface Overlay {
+  readonly scope: Scope;
+  readonly id: string;
+  /** From `stagingFolder`. Nothing may still be running over it. */
+  readonly folder: string;
+  /** Each upper folder (absolute), and where it was mounted: `.` for the root, `.git` for `Workspace.gitFolder`. */
+  readonly layers: readonly { readonly upper: string; readonly at: string }[];
+  /** `Date.now()` just before the command could first see the workspace. */
+  readonly startedAt: number;
+  /** More staged bytes than this is `LIMIT_EXCEEDED`. */
+  readonly maxBytes: number;
+}
+
+/** Where changesets are made, and kept until they are committed, undone or too old. */
+export interface Depot extends Changesets {
+  draft(scope: Scope, id: string): Draft;
+  /** A new, empty, private folder for an overlay's upper and work folders. */
+  stagingFolder(scope: Scope): Promise<string>;
+  /** Removes it, whatever the modes inside. Does nothing if it is gone, and never throws. */
+  dropStagingFolder(folder: string): Promise<void>;
+  /**
+   * What a command changed. It moves what it needs out of `folder`, which the caller then drops, whether or not this
+   * throws (an `ActionError`: `CONFLICT`, `PATH_PROTECTED`, `LIMIT_EXCEEDED`, `IO_ERROR`). `warnings` name what was
+   * left out, such as a FIFO or a setuid bit, and belong in the outcome.
+   */
+  fromOverlay(overlay: Overlay): Promise<Changeset & { readonly warnings: readonly Warning[] }>;
+}
