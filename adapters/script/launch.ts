@@ -1,0 +1,60 @@
+import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { ActionError } from '../../src/protocol/errors.ts';
+import { baseArguments, findBubblewrap, isWithin, SEAL_ARGUMENTS, SYSTEM_FOLDERS } from '../sandbox/bubblewrap.ts';
+import type { ScriptSettings } from './settings.ts';
+
+const MIB = 1024 * 1024;
+/** What Node.js itself maps for threads, code and messages. */
+const RUNTIME_BYTES = 640 * MIB;
+
+const require = createRequire(import.meta.url);
+
+/** No one version of isolated-vm builds on every supported Node.js. */
+const ISOLATED_VM = Number.parseInt(process.versions.node, 10) >= 22 ? 'isolated-vm' : 'isolated-vm-5';
+
+/** The refusal to give when isolated-vm is missing, or was built for another Node.js. */
+export function isolatesUnavailable(): ActionError {
+  return new ActionError(
+    'SANDBOX_UNAVAILABLE',
+    `Scripts cannot run, because ${ISOLATED_VM} is not built for Node.js ${process.versions.node}. Install python3, ` +
+      `make and g++, then run \`npm install && npm rebuild ${ISOLATED_VM}\` in Bailiff's folder.`,
+  );
+}
+
+/** The program and arguments that start a script process. Its sandbox holds code only: no workspace, and no home. */
+export function launchCommand(settings: ScriptSettings, workspaceRoots: readonly string[]): [string, string[]] {
+  const bwrap = findBubblewrap(workspaceRoots);
+  const node = realpathSync(process.execPath);
+  const child = require.resolve('#built/adapters/script/child.js');
+  const libraries = [resolveIsolatedVm(), require.resolve('sucrase')];
+  const code = [node, dirname(child), require.resolve('#package'), ...libraries.map(packagesFolder)];
+  const outsideSystem = (path: string) => !SYSTEM_FOLDERS.some((folder) => isWithin(folder, path));
+  const mounts = [...new Set([join(node, '../../lib'), ...code])].filter(outsideSystem);
+  // An isolate's own limit misses some allocations, so the kernel caps the whole process as well.
+  const limits = `ulimit -c 0 && ulimit -d ${Math.ceil((2 * settings.memory_bytes + RUNTIME_BYTES) / 1024)}`;
+  return [
+    bwrap,
+    [
+      ...baseArguments(),
+      ...mounts.flatMap((path) => ['--ro-bind-try', path, path]),
+      ...SEAL_ARGUMENTS,
+      ...['--chdir', '/', '--', '/bin/sh', '-c', `${limits} && exec "$@"`, 'sh'],
+      ...[node, '--no-node-snapshot', child, ...libraries, String(Math.floor(settings.memory_bytes / MIB))],
+    ],
+  ];
+}
+
+function resolveIsolatedVm(): string {
+  try {
+    return require.resolve(ISOLATED_VM);
+  } catch {
+    throw isolatesUnavailable();
+  }
+}
+
+/** The outermost `node_modules` above a library, which also holds what the library depends on. */
+function packagesFolder(path: string): string {
+  return /^.*?\/node_modules(?=\/)/.exec(path)?.[0] ?? dirname(path);
+}
