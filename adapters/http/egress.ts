@@ -53,11 +53,8 @@ export function createEgress({ resolve = resolveName, dial = dialAddresses, ownP
       // The rules come before the lookup, since a DNS query alone can carry data out.
       const verdict = mandate.judge([netEffect(destination)]);
       if (verdict.decision === 'deny' || verdict.decision === 'hold') return { stoppedBy: verdict };
-      const name = authorityOf(destination);
-      if (verdict.decision === 'redirect') {
-        return denied(destination, `${name} falls under a redirect rule, which applies only to a whole http_request`);
-      }
-      if (mandate.dryRun) return denied(destination, `a dry run has no network, so ${name} was not reached`);
+      if (mandate.dryRun)
+        return denied(destination, `a dry run has no network, so ${authorityOf(destination)} was not reached`);
 
       const { host, port } = destination;
       try {

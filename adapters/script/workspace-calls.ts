@@ -54,16 +54,6 @@ export class WorkspaceCalls {
     if (isRefusal(resolved)) throw new ActionError(resolved.refused, resolved.reason);
     const effect = { action: ACTIONS[type], resource: resolved.path, ...(resolved.alias && { alias: resolved.alias }) };
     const verdict = this.#mandate.judge([effect]);
-    if (verdict.decision === 'redirect') {
-      const reason = `${verdict.reason}, but a script's calls cannot be redirected; send the file intent by itself`;
-      throw new Stopped({
-        decision: 'deny',
-        reason_code: 'DENY_RULE',
-        reason,
-        rules: verdict.rules,
-        stopped: [effect],
-      });
-    }
     // A held change only joins the draft, which the engine then parks. A held read would give the content away.
     const held = verdict.decision === 'hold' && effect.action === 'read_file';
     if (held || verdict.decision === 'deny') throw new Stopped(verdict);

@@ -39,6 +39,8 @@ export interface Plan {
 /** The engine's leave to perform one action. */
 export interface Mandate {
   readonly id: string;
+  /** Whose action it is. */
+  readonly caller: { readonly actor: string; readonly tenant: string; readonly acting_for?: string };
   /** Nothing may last: no network, and no unstaged write. The engine discards the changeset. */
   readonly dryRun: boolean;
   /** Aborted at a timeout or cancel. The adapter then ends its work at once and returns the output so far. */
