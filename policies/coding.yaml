@@ -1,0 +1,81 @@
+# For an agent that works on code. Any command may run, because it runs staged: what it did to files
+# is judged by the rules below before any of it is real. The network stays closed until a "net" rule opens a host.
+version: 1
+default: hold
+extends: [safeguards]
+
+rules:
+  - id: workspace-files
+    decision: allow
+    read: ["**"]
+    write: ["**"]
+
+  # Safe only under staging, so it does not answer for a command that the caller runs itself.
+  - id: staged-commands
+    decision: allow
+    sandboxed: true
+    run: ["*"]
+    action: run_script
+
+  # changes.lost counts the deleted files that this rule names, less those that were only moved.
+  - id: mass-deletion
+    decision: hold
+    reason: It deletes 20 or more source files
+    delete: ["**"]
+    except:
+      - "**/.git/**"
+      - "**/{node_modules,bower_components,site-packages,venv,.venv,.tox,__pycache__,*.egg-info}/**"
+      - "**/{dist,build,_build,out,target,obj,coverage,htmlcov,tmp,.tmp,.cache,.gradle}/**"
+      - "**/.{next,nuxt,svelte-kit,turbo,parcel-cache,nyc_output,pytest_cache,mypy_cache,ruff_cache}/**"
+      - "**/*.{o,a,so,obj,class,pyc,log,tmp,map,tsbuildinfo}"
+    when: changes.lost >= 20
+
+  - id: git-history
+    decision: hold
+    reason: It deletes the repository
+    delete: [".git/HEAD"]
+
+  - id: pushing
+    decision: hold
+    reason: Pushing needs a person
+    run: ["git <options> {push,send-pack,send-email} *", "git <options> {subtree,lfs} push *"]
+
+  - id: publishing
+    decision: hold
+    reason: Publishing needs a person
+    run:
+      - "npm <options> {publish,unpublish,deprecate} *"
+      - "pnpm <options> publish *"
+      - "yarn <options> publish *"
+      - "yarn npm publish *"
+      - "bun publish *"
+      - "cargo <options> {publish,yank} *"
+      - "twine upload *"
+      - "{poetry,uv} publish *"
+      - "gem push *"
+      - "{docker,podman} <options> push *"
+      - "gh release {create,upload,delete} *"
+      - "gh pr merge *"
+
+tests:
+  - { run: git init, expect: allow }
+  - { run: 'git add "$f" && git commit -m "$(cat msg)"', expect: allow }
+  - { run: git stash push, expect: allow }
+  - { run: git checkout --track origin/topic, expect: allow }
+  - { run: npm ci --offline && npm test 2>&1 | tail, expect: allow }
+  - { run: rm -rf dist node_modules, expect: allow }
+  - { run: npm test, sandboxed: false, expect: hold }
+  - { run: git -C lib push origin main, expect: hold, rule: pushing }
+  - { run: "sh -c 'npm publish'", expect: hold, rule: publishing }
+  - { action: run_script, expect: allow }
+  - { write: src/main.ts, expect: allow }
+  - { read: .env.example, expect: allow }
+  - { read: .env, expect: deny }
+  - { write: .git/hooks, entry: dir, expect: allow }
+  - { write: .git/hooks/pre-commit.sample, entry: file, expect: allow }
+  - { write: .git/hooks/pre-commit, entry: file, expect: hold }
+  - { write: .git/config, git_keys: [core.bare, user.name, branch.topic.merge], expect: allow }
+  - { write: .git/config, git_keys: [core.hookspath], expect: hold }
+  - { write: node_modules/lib/.github/workflows/test.yml, entry: file, expect: allow }
+  - { delete: .git/HEAD, entry: file, expect: hold }
+  - { net: example.com, expect: hold }

@@ -1,0 +1,27 @@
+import type { Place, Problem } from './problem.ts';
+import type { Rule } from './rule.ts';
+import type { RuleIndex } from './rule-index.ts';
+import type { Example, PolicySpec } from './schema.ts';
+
+export type Mode = 'enforce' | 'observe';
+
+export type Format = 'bailiff' | 'execution-gate' | 'lelu' | 'lbe';
+
+/** A policy that loaded, with everything it extends. It never changes. */
+export interface Policy {
+  readonly format: Format;
+  readonly mode: Mode;
+  readonly default: 'deny' | 'hold';
+  /** Hex SHA-256. Of a policy that extends nothing, that of its bytes. */
+  readonly digest: string;
+  /** The absolute path of every file that was read, the policy's own first. */
+  readonly files: readonly string[];
+  /** What each of those files says, in Bailiff's own format and in the same order. */
+  readonly specs: readonly PolicySpec[];
+  readonly rules: readonly Rule[];
+  readonly index: RuleIndex;
+  /** The `tests` of the policy's own file. */
+  readonly examples: readonly (Example & { readonly place: Place })[];
+  /** Where another format's meaning was not carried over. */
+  readonly notes: readonly Problem[];
+}
