@@ -2,7 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import type { Mandate } from '../../src/engine/adapter.ts';
-import type { Verdict } from '../../src/policy/verdict.ts';
+import type { Terms, Verdict } from '../../src/policy/verdict.ts';
 import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
 import {
   authorityOf,
@@ -37,15 +37,21 @@ export interface EgressOptions {
 const NEXT_ADDRESS_AFTER_MS = 2000;
 
 export function createEgress({ resolve = resolveName, dial = dialAddresses, ownPorts }: EgressOptions): Egress {
-  function objectionTo(address: string, destination: Destination, { terms }: NetworkMandate): string | undefined {
+  /** The addresses that may be dialled, or why there are none. */
+  function vet(addresses: readonly string[], destination: Destination, terms: Terms): readonly string[] | string {
     const { host, port } = destination;
-    if (ownPorts().includes(port) && isLocalAddress(address)) {
-      return `${authorityOf(destination)} is Bailiff's own listener, which no rule can open`;
+    const name = authorityOf(destination);
+    if (ownPorts().includes(port) && addresses.some(isLocalAddress)) {
+      return `${name} is Bailiff's own listener, which no rule can open`;
     }
-    if (isPublicAddress(address) || terms.namesAddress(address, port)) return undefined;
-    const exact = authorityOf({ host: address, port });
-    const subject = host === address ? `${exact} is` : `${authorityOf(destination)} resolves to ${address},`;
-    return `${subject} a private or special address; to reach it, name it in an allow rule: net: ["${exact}"]`;
+    const special = addresses.filter((address) => !isPublicAddress(address));
+    const [first] = special;
+    if (first === undefined) return addresses;
+    const named = special.filter((address) => terms.namesAddress(address, port));
+    if (named.length > 0) return named;
+    const subject = host === first ? `${name} is` : `${name} resolves to ${first},`;
+    const rule = `net: ["${authorityOf({ host: first, port })}"]`;
+    return `${subject} a private or special address; to reach it, name it in an allow rule: ${rule}`;
   }
 
   return {
@@ -59,9 +65,8 @@ export function createEgress({ resolve = resolveName, dial = dialAddresses, ownP
       const { host, port } = destination;
       try {
         const found = isIP(host) ? [host] : await unlessAborted(resolve(host), mandate.signal);
-        const addresses = found.map(canonicalAddress);
-        const objection = addresses.map((address) => objectionTo(address, destination, mandate)).find(Boolean);
-        if (objection) return denied(destination, objection);
+        const addresses = vet(found.map(canonicalAddress), destination, mandate.terms);
+        if (typeof addresses === 'string') return denied(destination, addresses);
         // The name is never resolved again, so its owner cannot swap the address after the check.
         return { socket: await dial(addresses, port, mandate.signal) };
       } catch (cause) {

@@ -23,8 +23,13 @@ export interface Weighed {
 export function weigh(policy: Policy, effects: readonly Effect[], facts: Facts): Weighed {
   const findings = effects.flatMap(examiner(policy, effects, facts));
   const enforced = verdictOf(findings) ?? (facts.stagedBytes === undefined ? NOTHING_TO_JUDGE : NOTHING_CHANGED);
-  const binding = policy.mode === 'observe' ? verdictOf(findings.filter(({ rule }) => rule?.spec.always)) : undefined;
+  const binding = policy.mode === 'observe' ? verdictOf(findings.filter(bindsAlways)) : undefined;
   return { enforced, binding };
+}
+
+/** A vault credential needs a rule in observe mode too. */
+function bindsAlways({ rule, effect }: Finding): boolean {
+  return rule?.spec.always === true || effect.action === 'use_credential' || effect.action === 'read_credential';
 }
 
 const NOTHING_TO_JUDGE: Verdict = {

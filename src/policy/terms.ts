@@ -5,7 +5,7 @@ import { canonicalHost, type Endpoint, endpointOf, LOOPBACK_NAMES } from './host
 import type { Policy } from './policy.ts';
 import { type Rule, readSelectorsOf } from './rule.ts';
 import { pathNameOf, subjectOf } from './subject.ts';
-import type { Facts, Terms } from './verdict.ts';
+import { effectKey, type Facts, type Terms } from './verdict.ts';
 
 /** What the policy says about the sandbox in which these effects are to be performed. */
 export function termsFor(policy: Policy, effects: readonly Effect[], facts: Facts): Terms {
@@ -51,9 +51,17 @@ export function termsFor(policy: Policy, effects: readonly Effect[], facts: Fact
     namesAddress(address, port) {
       const host = canonicalHost(address);
       const names = LOOPBACK_NAMES.includes(host) ? [host, 'localhost'] : [host];
+      const effect = (name: string) => ({ action: 'http_request', resource: authorityOf(name, port) });
+      // Otherwise any name that resolves here would lead past a rule that closes the address.
+      if (stops(effect(host))) return false;
+      if (names.some((name) => facts.approved?.includes(effectKey(effect(name))))) return true;
       return named.some((it) => names.includes(it.host) && (it.port ?? port) === port && opens(it, port));
     },
   };
+}
+
+function authorityOf(host: string, port: number): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 function hidingKeyOf(policy: Policy, hiding: readonly Rule[], facts: Facts): string {

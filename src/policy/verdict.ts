@@ -46,7 +46,7 @@ export interface Terms {
   readonly mayUseNetwork: boolean;
   /** Ports of the host's loopback that an allow `net` rule names, less those that another rule denies or holds. */
   readonly loopbackPorts: readonly number[];
-  /** An allow `net` rule names this address itself (`localhost` names the loopback). Neither a wildcard nor observe mode does. */
+  /** An allow `net` rule or an approval names this address (`localhost` names the loopback); a wildcard or observe mode does not. */
   namesAddress(address: string, port: number): boolean;
 }
 

@@ -43,8 +43,8 @@ describe('special addresses', () => {
     expect(dialled).toEqual([]);
   });
 
-  test('a rule that names the address opens it, on that port only', async () => {
-    const { connect, dialled } = offline([['::ffff:10.0.0.5'], ['10.0.0.5']]);
+  test('a rule that names the address opens that address and port, and no other', async () => {
+    const { connect, dialled } = offline([['fd00::5', '::ffff:10.0.0.5'], ['10.0.0.5']]);
     const rules = { allow: '*', named: ['10.0.0.5:443'] };
     await connect('https://site.test', rules);
     expect(await connect('http://site.test', rules)).toHaveProperty('stoppedBy');
