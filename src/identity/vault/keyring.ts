@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { Home } from '../../home/paths.ts';
 import { writePrivateFile } from '../../home/private-file.ts';
 import { errnoOf, messageOf } from '../../protocol/errors.ts';
@@ -36,7 +36,7 @@ export class Keyring {
   constructor(home: Home, settings: VaultSettings, env: NodeJS.ProcessEnv = process.env) {
     const passed = env.CREDENTIALS_DIRECTORY && join(env.CREDENTIALS_DIRECTORY, SYSTEMD_CREDENTIAL);
     const given = settings.key_file ?? (passed && existsSync(passed) ? passed : undefined);
-    this.file = given ?? join(home.keys, 'vault', 'keys');
+    this.file = resolve(home.folder, given ?? join(home.keys, 'vault', 'keys'));
     this.managed = given === undefined;
   }
 

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { isLoopbackName, type ProviderSettings, type VaultSettings } from './settings.ts';
 
 /** A service whose tokens the vault holds: where they may go, and how they are refreshed. */
@@ -47,9 +48,12 @@ const BUILT_IN: readonly Provider[] = [
 ];
 
 /** The built-in providers with the operator's settings over them, and the operator's own. */
-export function providersOf({ providers }: VaultSettings): ReadonlyMap<string, Provider> {
+export function providersOf({ providers }: VaultSettings, home: string): ReadonlyMap<string, Provider> {
   const all = new Map(BUILT_IN.map((provider) => [provider.name, provider]));
-  for (const [name, given] of Object.entries(providers)) all.set(name, { name, hosts: [], ...all.get(name), ...given });
+  for (const [name, given] of Object.entries(providers)) {
+    const client_secret_file = given.client_secret_file && resolve(home, given.client_secret_file);
+    all.set(name, { name, hosts: [], ...all.get(name), ...given, client_secret_file });
+  }
   return all;
 }
 

@@ -6,7 +6,8 @@ export function isLoopbackName(hostname: string): boolean {
   return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }
 
-const file = z.string().startsWith('/', 'must be an absolute path');
+/** Relative to the home. */
+const file = z.string().min(1);
 
 const tokenUrl = z.string().refine((text) => {
   const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -22,7 +23,7 @@ const host = z
   );
 
 const provider = z.strictObject({
-  client_id: z.string().min(1).optional(),
+  client_id: z.string('must be text; put it in quotes').min(1).optional(),
   client_secret: z.string().min(1).optional(),
   client_secret_file: file.optional(),
   token_url: tokenUrl.optional(),

@@ -50,7 +50,7 @@ export class Vault {
     this.#log = log;
     this.#keyring = new Keyring(home, settings);
     this.#shelf = new Shelf(store, this.#keyring);
-    this.#providers = providersOf(settings);
+    this.#providers = providersOf(settings, home.folder);
     this.#renewals = new Renewals({
       shelf: this.#shelf,
       providers: this.#providers,

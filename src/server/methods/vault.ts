@@ -1,0 +1,45 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { type CredentialQuery, credentialQuery, newCredential } from '../../identity/vault/credential.ts';
+import { BailiffError } from '../../protocol/errors.ts';
+import { type Call, type Method, method } from './method.ts';
+
+/** The vault itself keeps anyone but an operator to their own credentials. */
+export const VAULT_METHODS: Readonly<Record<string, Method>> = {
+  'vault.store': method('agent', newCredential, ({ bailiff, principal }, given) =>
+    bailiff.vault.store(principal, given),
+  ),
+  'vault.list': method('agent', z.object({ agent_id: z.string().optional() }), async (call, { agent_id }) => ({
+    credentials: await call.bailiff.vault.list(call.principal, agent_id),
+  })),
+  'vault.token': method('agent', credentialQuery.extend({ workspace: z.string().optional() }), (call, query) =>
+    call.bailiff.vault.reveal(call.principal, query, () => permitReading(call, query)),
+  ),
+  'vault.revoke': method('agent', credentialQuery, ({ bailiff, principal }, query) =>
+    bailiff.vault.revoke(principal, query),
+  ),
+  'vault.providers': method('agent', z.object({}), ({ bailiff }) => ({ providers: bailiff.vault.providers() })),
+  'vault.rotate': method('operator', z.object({}), ({ bailiff, principal }) => bailiff.vault.rotate(principal)),
+};
+
+/** Asks a workspace's policy, and gives the action's id. The token is not its output, because outputs are stored. */
+async function permitReading(
+  { bailiff, principal }: Call,
+  query: CredentialQuery & { workspace?: string },
+): Promise<string> {
+  const { agent_id, user_id, provider, workspace = bailiff.workspaces.firstOf(principal)?.root } = query;
+  if (workspace === undefined) {
+    throw new BailiffError('FORBIDDEN', 'reading a raw token needs a rule, and so a workspace; run `bailiff init`');
+  }
+  const intent = { name: 'read_credential', payload: { resource: provider, agent_id, user_id } };
+  const result = await bailiff.engine.act('authorize', principal, {
+    request_id: randomUUID(),
+    intent,
+    context: { workspace },
+  });
+  if (result.decision === 'allow') return result.id;
+  // No caller is left waiting for the token, so an approval would give nothing.
+  if (result.decision === 'hold') await bailiff.engine.cancel(principal, result.id);
+  const remedy = 'use http_request with `credential`, or add an allow rule with `action: read_credential`';
+  throw new BailiffError('FORBIDDEN', `the raw ${provider} token is withheld (${result.reason_code}); ${remedy}`);
+}
