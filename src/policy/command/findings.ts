@@ -91,6 +91,15 @@ export class Findings {
     this.#unparsed ??= why;
   }
 
+  syntaxError(message: string, source: string, offset: number): void {
+    if (this.#unparsed) return;
+    const before = source.slice(0, offset);
+    const place = `line ${before.split('\n').length}, column ${offset - before.lastIndexOf('\n')}`;
+    const within = source === this.#line ? '' : ' of a nested command';
+    const near = source.slice(offset, offset + 30).split('\n')[0];
+    this.unparsed(`${message} at ${place}${within}${near ? `, near ${JSON.stringify(near)}` : ''}`);
+  }
+
   file(action: RedirectedFile['action'], target: Argument, at: Places, frame: Frame): void {
     this.spend(0, 1);
     for (const path of target.known ? locate(at, target.text) : [null]) {

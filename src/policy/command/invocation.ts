@@ -137,10 +137,7 @@ export class Invoker {
     let exits = stay(at);
 
     for (const words of commands) {
-      const text = words
-        .map((word) => word.source)
-        .join(' ')
-        .trimEnd();
+      const text = words.map((word) => word.source).join(' ');
       // `command` and `builtin` pass over functions.
       const frame = deeper(outer, { steered, functions: new Set() });
       exits = this.invoke({ text, words, byShell: runsIn === 'here', input }, frame, from);

@@ -39,7 +39,7 @@ export class LineReader {
   #script(script: ParsedScript, outer: Frame, at: Places, topLevel: boolean): Exits {
     const frame = deeper(outer, { source: script.source ?? outer.source });
     const [error] = script.errors ?? [];
-    if (error && !frame.sketch) this.#findings.unparsed(`${error.message} ${position(frame.source, error.pos)}`);
+    if (error && !frame.sketch) this.#findings.syntaxError(error.message, frame.source, error.pos);
     let exits = stay(at);
     for (const statement of script.commands) {
       exits = this.#walk(statement, frame, either(exits));
@@ -207,11 +207,4 @@ function unlessRedirectFails({ ok, failed }: Exits, at: Places): Exits {
 /** In a list a glob stands for the names of files, which can be anything. */
 function elementValue(word: Argument): Argument | undefined {
   return word.splits && /[*?]|^\[/.test(word.source.replace(/\$\{.*\}|\$\(.*\)/s, '')) ? undefined : word;
-}
-
-function position(source: string, offset: number): string {
-  const before = source.slice(0, offset);
-  const near = source.slice(offset, offset + 30).split('\n')[0];
-  const place = `at line ${before.split('\n').length}, column ${offset - before.lastIndexOf('\n')}`;
-  return near ? `${place}, near ${JSON.stringify(near)}` : place;
 }

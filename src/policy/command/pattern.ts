@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { SimpleCommand, Word } from '../../protocol/effect.ts';
-import { BailiffError } from '../../protocol/errors.ts';
+import { BailiffError, messageOf } from '../../protocol/errors.ts';
 import { compileWordGlob, isLiteral, mayStartWith, programName, type WordGlob } from './word-glob.ts';
 
 export interface RunPattern {
@@ -26,8 +26,13 @@ export function compileRunPattern(pattern: string): RunPattern {
   const [first, ...rest] = splitPattern(pattern);
   if (first === undefined) throw malformed(pattern, 'it is empty. Write "*" for every command');
   if (first === OPTIONS) throw malformed(pattern, `it starts with ${OPTIONS}. Name the program first`);
-  const steps = rest.map((word) => (word === ANY_WORDS || word === OPTIONS ? word : compileWordGlob(word)));
-  return first === ANY_WORDS ? anyProgram([ANY_WORDS, ...steps]) : namedProgram(first, steps);
+  if (first.endsWith('/')) throw malformed(pattern, 'its program is a folder. Add * for the programs in it');
+  try {
+    const steps = rest.map((word) => (word === ANY_WORDS || word === OPTIONS ? word : compileWordGlob(word)));
+    return first === ANY_WORDS ? anyProgram([ANY_WORDS, ...steps]) : namedProgram(first, steps);
+  } catch (error) {
+    throw malformed(pattern, messageOf(error));
+  }
 }
 
 function anyProgram(steps: readonly Step[]): RunPattern {
@@ -45,7 +50,6 @@ function anyProgram(steps: readonly Step[]): RunPattern {
 function namedProgram(glob: string, steps: readonly Step[]): RunPattern {
   const isPath = glob.includes('/');
   const base = glob.slice(glob.lastIndexOf('/') + 1);
-  if (base === '') throw malformed(glob, 'its program ends with a slash. Add * for the programs in that folder');
   const program = isLiteral(base) ? base : undefined;
   const whole = compileWordGlob(isPath ? posix.normalize(glob) : glob);
   const git = program === 'git';

@@ -100,7 +100,7 @@ export class Variables {
   }
 
   #isPlainPath(word: Argument, verdicts: Map<string, boolean>): boolean {
-    const match = /^\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})(?:\/[\w./*-]*)?$/.exec(word.source);
+    const match = /^\+?\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})(?:\/[\w./*-]*)?$/.exec(word.source);
     const name = match?.[1] ?? match?.[2];
     if (name === undefined || (FILLED_BY_BASH.test(name) && name !== 'PWD') || this.#values.has('IFS')) return false;
     const plain =

@@ -149,7 +149,8 @@ function readSudo(command: readonly Argument[], options: ParsedOptions): Launch 
   return { ...(shell && command.length === 0 ? orShell(command) : withAssignments(command)), folder };
 }
 
-const FROM_INPUT: Argument = { text: '…', source: '', value: '', known: false, splits: true, cut: true };
+/** The words that `xargs` appends. */
+const FROM_INPUT: Argument = { text: '…', source: '…', value: '', known: false, splits: true, cut: true };
 
 function readXargs(given: readonly Argument[], options: ParsedOptions): Launch {
   const command = given.length > 0 ? given : [literal('echo')];
