@@ -1,0 +1,138 @@
+import type { z } from 'zod';
+import type { Adapter, Plan, PlanRequest } from '../../src/engine/adapter.ts';
+import { ActionError, isRefusal, type Refusal } from '../../src/protocol/errors.ts';
+import type { Payload } from '../../src/protocol/result.ts';
+import { conform } from '../../src/protocol/shape.ts';
+import { orThrow } from '../workspace/failures.ts';
+import { pacer } from '../workspace/pace.ts';
+import { requireLinux } from '../workspace/reach.ts';
+import { resolvePath } from '../workspace/resolve.ts';
+import type { Depot } from '../workspace/types.ts';
+import { filePayloads, type StepName } from './payloads.ts';
+import { Reader } from './read.ts';
+import { Run } from './run.ts';
+import { type Step, steps } from './steps.ts';
+
+const PAYLOAD = 'intent.payload';
+const MAX_LOGGED_STEPS = 100;
+const MAX_LISTED = 100_000;
+
+/** What is enough for a decision. */
+const judgedPayloads = {
+  ...filePayloads,
+  write_file: filePayloads.write_file.partial({ content: true }),
+  edit_file: filePayloads.edit_file.partial({ edits: true }),
+};
+
+/** A caller that performs the intent itself may carry fields of its own. */
+const delegatedPayloads = Object.fromEntries(Object.entries(judgedPayloads).map(([name, it]) => [name, it.loose()]));
+
+const PAYLOADS: Record<PlanRequest['purpose'], Record<string, z.ZodType>> = {
+  perform: filePayloads,
+  predict: judgedPayloads,
+  delegate: delegatedPayloads,
+};
+
+export function fileAdapter(depot: Depot): Adapter {
+  const reader = new Reader();
+  return {
+    intents: Object.keys(filePayloads),
+    async plan(request) {
+      try {
+        if (request.intent.name === 'read_file') return planRead(request, reader);
+        if (request.intent.name === 'list_dir') return planList(request, depot);
+        return await planChange(request, depot);
+      } catch (error) {
+        if (error instanceof ActionError) return { refused: error.code, reason: error.message };
+        throw error;
+      }
+    },
+  };
+}
+
+function planRead({ intent, scope, purpose }: PlanRequest, reader: Reader): Plan {
+  const { target, offset, length, encoding } = payloadOf('read_file', intent.payload, purpose, PAYLOAD);
+  const { path, alias } = orThrow(resolvePath(scope, target));
+  return {
+    effects: [{ action: 'read_file', resource: path, ...(alias !== undefined && { alias }) }],
+    logged: { target, ...(offset !== undefined && { offset }), ...(length !== undefined && { length }) },
+    witnesses: [alias ?? path],
+    async perform({ signal }) {
+      requireLinux();
+      return { output: await reader.read(scope.workspace, path, { offset, length, encoding }, signal) };
+    },
+  };
+}
+
+function planList({ intent, scope, purpose }: PlanRequest, depot: Depot): Plan {
+  const { target } = payloadOf('list_dir', intent.payload, purpose, PAYLOAD);
+  const { path, alias } = orThrow(resolvePath(scope, target));
+  return {
+    effects: [{ action: 'read_file', resource: path, ...(alias !== undefined && { alias }) }],
+    logged: { target },
+    async perform({ id }) {
+      requireLinux();
+      const entries = await depot.draft(scope, id).list(path);
+      if (entries.length <= MAX_LISTED) return { output: { entries } };
+      throw new ActionError('LIMIT_EXCEEDED', `${path} has over ${MAX_LISTED} entries; search it with a command`);
+    },
+  };
+}
+
+async function planChange(request: PlanRequest, depot: Depot): Promise<Plan> {
+  const { scope } = request;
+  const { taken, logged } = await stepsOf(request);
+  const pass = async (id: string, judged?: Run, signal?: AbortSignal) => {
+    const run = new Run(depot.draft(scope, id), scope, judged);
+    for (const step of taken) {
+      signal?.throwIfAborted();
+      await step.take(run);
+    }
+    return run;
+  };
+  const rehearsal = await pass('');
+  return {
+    effects: rehearsal.effects,
+    logged,
+    witnesses: rehearsal.witnesses,
+    harmless: true,
+    async perform({ id, signal }) {
+      requireLinux();
+      const { draft } = await pass(id, rehearsal, signal);
+      return { changeset: await draft.changeset(async () => (await pass(id, rehearsal)).draft) };
+    },
+  };
+}
+
+async function stepsOf({ intent, purpose }: PlanRequest): Promise<{ taken: Step[]; logged: Payload }> {
+  if (intent.name !== 'batch') {
+    const step = stepOf(intent.name as StepName, intent.payload, purpose, PAYLOAD);
+    return { taken: [step], logged: step.logged };
+  }
+  const pace = pacer();
+  const taken: Step[] = [];
+  const listed: Payload[] = [];
+  for (const { name, payload } of payloadOf('batch', intent.payload, purpose, PAYLOAD).steps) {
+    const step = stepOf(name, payload, purpose, `${PAYLOAD}.steps.${taken.length}.payload`);
+    if (taken.push(step) <= MAX_LOGGED_STEPS) listed.push({ name, ...step.logged });
+    await pace();
+  }
+  return { taken, logged: { steps: listed, count: taken.length } };
+}
+
+function stepOf(name: StepName, payload: Payload, purpose: PlanRequest['purpose'], label: string): Step {
+  const make = steps[name] as (payload: unknown) => Step | Refusal;
+  const step = make(payloadOf(name, payload, purpose, label));
+  if (isRefusal(step)) throw new ActionError(step.refused, `${label}.${step.reason}`);
+  return step;
+}
+
+function payloadOf<Name extends keyof typeof judgedPayloads>(
+  name: Name,
+  payload: Payload,
+  purpose: PlanRequest['purpose'],
+  label: string,
+): z.infer<(typeof judgedPayloads)[Name]> {
+  const schema = PAYLOADS[purpose][name] as z.ZodType<z.infer<(typeof judgedPayloads)[Name]>>;
+  return orThrow(conform(schema, payload, label)).value;
+}

@@ -1,0 +1,65 @@
+import { isUtf8 } from 'node:buffer';
+import type { Stats } from 'node:fs';
+import type { Workspace } from '../../src/engine/scope.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
+import type { Payload } from '../../src/protocol/result.ts';
+import { hashOpenFile, readInto, sha256 } from '../workspace/content.ts';
+import { explained } from '../workspace/failures.ts';
+import { withFile, withReach } from '../workspace/reach.ts';
+
+/** What fits in one message, with room for the rest of the result. */
+const MAX_CONTENT_BYTES = 15 << 20;
+const MIN_REMEMBERED_BYTES = 1 << 20;
+const MAX_REMEMBERED = 64;
+
+interface Range {
+  readonly offset?: number | undefined;
+  readonly length?: number | undefined;
+  readonly encoding?: 'utf8' | 'base64' | undefined;
+}
+
+/** Reads files by range. It remembers the hashes of large ones, which would otherwise be read whole for every range. */
+export class Reader {
+  readonly #hashes = new Map<string, string>();
+
+  read(workspace: Workspace, path: string, range: Range, signal: AbortSignal): Promise<Payload> {
+    return explained(`read ${path}`, () =>
+      withReach(workspace, (reach) => {
+        const address = reach.find(path);
+        if (address === undefined) throw new ActionError('NOT_FOUND', `${path} does not exist; check the path`);
+        return withFile(address, async (fd, stats) => {
+          const { size } = stats;
+          const { offset = 0, length = size } = range;
+          const wanted = Math.max(0, Math.min(length, size - offset));
+          if (wanted > MAX_CONTENT_BYTES) throw tooLarge(path, size);
+          const bytes = await readInto(fd, Buffer.allocUnsafe(wanted), offset);
+          const encoding = range.encoding !== 'base64' && isUtf8(bytes) ? 'utf8' : 'base64';
+          const content = bytes.toString(encoding);
+          if (sentBytes(content, encoding) > MAX_CONTENT_BYTES) throw tooLarge(path, size);
+          const hash = bytes.length === size ? sha256(bytes) : await this.#hash(fd, stats, signal);
+          return { content, encoding, size, sha256: hash };
+        });
+      }),
+    );
+  }
+
+  async #hash(fd: number, { dev, ino, size, mtimeMs, ctimeMs }: Stats, signal: AbortSignal): Promise<string> {
+    const key = `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+    const hash = this.#hashes.get(key) ?? (await hashOpenFile(fd, size, signal));
+    if (size >= MIN_REMEMBERED_BYTES) this.#hashes.set(key, hash);
+    const [oldest = ''] = this.#hashes.keys();
+    if (this.#hashes.size > MAX_REMEMBERED) this.#hashes.delete(oldest);
+    return hash;
+  }
+}
+
+/** At most: JSON may spend six bytes on a control character. */
+function sentBytes(content: string, encoding: string): number {
+  if (encoding === 'base64') return content.length;
+  return content.length * 6 <= MAX_CONTENT_BYTES ? content.length * 6 : Buffer.byteLength(JSON.stringify(content));
+}
+
+function tooLarge(path: string, size: number): ActionError {
+  const remedy = 'read it in ranges with offset and length (2 MiB always fits, and 11 MiB as base64)';
+  return new ActionError('LIMIT_EXCEEDED', `${path} has ${size} bytes, and this is too much for one answer; ${remedy}`);
+}
