@@ -1,13 +1,7 @@
+import type { Check } from '../../src/protocol/check.ts';
 import { messageOf } from '../../src/protocol/errors.ts';
 import { type Runner, startRunner } from './runner.ts';
 import { scriptSettings } from './settings.ts';
-
-interface Check {
-  readonly name: string;
-  readonly status: 'ok' | 'warn' | 'fail';
-  readonly detail: string;
-  readonly remedy?: string;
-}
 
 /** Runs a real script, since a failed build of an optional dependency leaves no other trace. */
 export async function checkScripts(): Promise<Check[]> {

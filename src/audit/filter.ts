@@ -24,5 +24,7 @@ export function telltales(filter: EntryFilter): string[] {
 
 /** Settles what `telltales` only narrows down. */
 export function matches(entry: Entry, filter: EntryFilter): boolean {
-  return FIELDS.every((field) => filter[field] === undefined || [filter[field]].flat().includes(entry[field]));
+  return FIELDS.every(
+    (field) => filter[field] === undefined || [filter[field]].flat().some((wanted) => wanted === entry[field]),
+  );
 }

@@ -5,6 +5,7 @@ export interface Address {
   readonly socket: string;
   readonly url?: string;
   readonly pid?: number;
+  readonly store?: string;
 }
 
 /** Where this home's daemon listens, if it is running. Only connecting shows whether it is. */

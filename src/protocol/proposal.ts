@@ -1,7 +1,10 @@
 import { z } from 'zod';
 
 export type Method = 'submit' | 'authorize' | 'verify' | 'dryrun';
-export const METHODS: readonly Method[] = ['submit', 'authorize', 'verify', 'dryrun'];
+
+export function isMethod(name: unknown): name is Method {
+  return name === 'submit' || name === 'authorize' || name === 'verify' || name === 'dryrun';
+}
 
 const name = z.string().min(1).max(256);
 const nonce = z.string().min(1).max(128);
