@@ -1,0 +1,11 @@
+import type { Home } from '../home/paths.ts';
+import type { Vault } from '../identity/vault/vault.ts';
+import type { Engine } from './engine.ts';
+import type { Parts } from './parts.ts';
+
+/** A home, opened for work by the process that holds its lock. */
+export interface Bailiff extends Parts {
+  readonly paths: Home;
+  readonly engine: Engine;
+  readonly vault: Vault;
+}

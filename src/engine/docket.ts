@@ -1,0 +1,170 @@
+import type { AuditLog } from '../audit/log.ts';
+import { maskText, maskValue } from '../audit/mask.ts';
+import { loggedTenant } from '../identity/principal.ts';
+import type { Facts } from '../policy/verdict.ts';
+import type { Effect } from '../protocol/effect.ts';
+import type { Event } from '../protocol/entry.ts';
+import type { AuditRef, Intent, Result } from '../protocol/result.ts';
+import type { Write } from '../store/store.ts';
+import { type Action, type Heading, type Judgement, resultOf, type Standing } from './action.ts';
+
+const KEPT_EFFECTS = 500;
+const KEPT_JUDGEMENTS = 200;
+const KEPT_CHANGES = 100;
+const LOGGED_EFFECTS = 50;
+
+/** An action while it is in hand. Each step of it is one entry, committed together with its stored state. */
+export class Docket {
+  readonly heading: Heading;
+  /** With only what the log keeps of the payload. */
+  intent: Intent;
+  policyDigest: string | null = null;
+  background: boolean | undefined;
+  /** Writes that go with the next entry. */
+  readonly pending: Write[] = [];
+  /** The last result that was recorded. */
+  latest: Result | undefined;
+  readonly #log: AuditLog;
+  readonly #judgements: Judgement[] = [];
+  readonly #entries: AuditRef[] = [];
+  #unlogged = new Map<string, { action: string; resource: string }>();
+  #tallied = false;
+
+  constructor(log: AuditLog, heading: Heading, intentName: string) {
+    this.#log = log;
+    this.heading = heading;
+    this.intent = { name: intentName, payload: {} };
+  }
+
+  /** Takes up an action that was stored earlier. */
+  static reopen(log: AuditLog, action: Action): Docket {
+    const { intent, policy_digest, background, judgements, result, has_output: _stored, entries, ...heading } = action;
+    const docket = new Docket(log, heading, intent.name);
+    docket.intent = intent;
+    docket.policyDigest = policy_digest;
+    docket.background = background;
+    docket.latest = result;
+    docket.#judgements.push(...judgements);
+    docket.#entries.push(...entries);
+    docket.#tallied = result.status === 'held' || entries.length > 1;
+    return docket;
+  }
+
+  judged(effects: readonly Effect[], facts: Facts, stopped: readonly Effect[]): void {
+    const partial = effects.length > KEPT_EFFECTS;
+    const kept = partial
+      ? [...new Set([...stopped.slice(0, KEPT_EFFECTS), ...effects.slice(0, KEPT_EFFECTS)])]
+      : effects;
+    if (this.#judgements.length < KEPT_JUDGEMENTS || stopped.length > 0) {
+      const recorded = { ...facts, params: this.intent.payload, approved: undefined };
+      const judgement = { effects: kept.map(maskEffect), facts: recorded, ...(partial && { partial }) };
+      this.#judgements[Math.min(this.#judgements.length, KEPT_JUDGEMENTS)] = judgement;
+    }
+    // A staged changeset is in the log as `changes`.
+    for (const { action, resource } of facts.stagedBytes === undefined ? kept : []) {
+      const room = this.#unlogged.size < (action === 'http_request' ? 4 : 1) * LOGGED_EFFECTS;
+      if (room) this.#unlogged.set(`${action} ${resource}`, { action, resource });
+    }
+  }
+
+  /** Rejects with `AUDIT_UNAVAILABLE`, and may then be tried again. */
+  async record(
+    type: 'decision' | 'review' | 'outcome',
+    standing: Standing,
+    details: Partial<Event> = {},
+  ): Promise<Result> {
+    const tally = !this.#tallied && standing.status !== 'running' && this.heading.method !== 'dryrun';
+    const event = { ...this.#event(standing), type, ...(type === 'decision' && this.#particulars()), ...details };
+    const ref = await this.#log.append(event, (audit) => [
+      ...this.#stored(resultOf(this.heading, standing, audit), audit),
+      ...this.pending,
+      ...(tally ? this.#tallies(standing) : []),
+    ]);
+    this.pending.length = 0;
+    this.#unlogged = new Map();
+    this.#tallied ||= tally;
+    this.#entries.push(ref);
+    this.latest = resultOf(this.heading, standing, ref);
+    return this.latest;
+  }
+
+  #event({
+    decision,
+    status,
+    reason_code,
+    reason,
+    rules,
+    observed,
+    changes,
+    error,
+    output,
+    warnings,
+  }: Standing): Omit<Event, 'type'> {
+    const { id, actor, tenant, workspace } = this.heading;
+    return {
+      id,
+      actor,
+      tenant: loggedTenant(tenant),
+      workspace,
+      intent: this.intent.name,
+      subject: subjectOf(this.intent),
+      decision,
+      status,
+      reason_code,
+      reason,
+      rules,
+      policy_digest: this.policyDigest,
+      observed,
+      effects: this.#unlogged.size > 0 ? [...this.#unlogged.values()] : undefined,
+      changes: changes.length > 0 ? changes.slice(0, KEPT_CHANGES) : undefined,
+      change_count: changes.length > 0 ? changes.length : undefined,
+      // A failure's message can quote a file or a script's data, so only its code is logged.
+      error_code: decision === 'deny' ? undefined : error?.code,
+      exit_code: output.exit_code,
+      warnings: warnings?.map(({ code }) => code),
+    };
+  }
+
+  #particulars(): Partial<Event> {
+    const { method, request_id, credential, acting_for, session } = this.heading;
+    return { method, request_id, key: credential, acting_for, session, payload: this.intent.payload };
+  }
+
+  #stored(result: Result, audit: AuditRef): Write[] {
+    const { id, chain } = this.heading;
+    const { output, changes } = result;
+    const apart = Object.keys(output).length > 0 || changes.length > KEPT_CHANGES;
+    const action: Action = {
+      ...this.heading,
+      intent: this.intent,
+      policy_digest: this.policyDigest,
+      background: this.background,
+      judgements: this.#judgements,
+      result: apart ? { ...result, output: {}, changes: changes.slice(0, KEPT_CHANGES) } : result,
+      has_output: apart || undefined,
+      entries: [...this.#entries, audit],
+    };
+    const row = {
+      action: id,
+      json: JSON.stringify(action),
+      runningOn: result.status === 'running' ? chain : undefined,
+    };
+    return apart ? [row, { output: id, json: JSON.stringify({ output, changes }) }] : [row];
+  }
+
+  #tallies({ decision, observed }: Standing): Write[] {
+    const tally = observed ? `observed:${observed.decision}` : decision;
+    return [{ tally, tenant: this.heading.tenant, minute: Math.floor(Date.now() / 60_000) }];
+  }
+}
+
+function maskEffect(effect: Effect): Effect {
+  return effect.command ? maskValue(effect) : { ...effect, resource: maskText(effect.resource.slice(0, 4096)) };
+}
+
+/** What an action is about, in a few words: its command, its target or its address. */
+export function subjectOf({ payload }: Intent): string | undefined {
+  const subject = payload.command ?? payload.argv ?? payload.target ?? payload.url ?? payload.resource ?? payload.id;
+  const text = Array.isArray(subject) ? subject.join(' ') : subject;
+  return typeof text === 'string' ? text.slice(0, 200) : undefined;
+}

@@ -1,0 +1,123 @@
+import type { Admitted, TurnedAway } from '../gates/admission.ts';
+import type { Principal } from '../identity/principal.ts';
+import { BailiffError, errnoOf, isRefusal, messageOf, type Refusal, refuse } from '../protocol/errors.ts';
+import type { Method, Request } from '../protocol/proposal.ts';
+import type { Result } from '../protocol/result.ts';
+import type { Hold } from '../review/holds.ts';
+import { newActionId, refused, resultOf } from './action.ts';
+import { hasReached, type Milestone } from './actions.ts';
+import { type Inspection, inspect } from './inspect.ts';
+import type { Parts } from './parts.ts';
+import { propose } from './propose.ts';
+import { decideHold, pendingHolds, type ReviewRequest, review } from './reviews.ts';
+import type { Onlooker } from './runs.ts';
+import type { Excerpt } from './transcript.ts';
+import { turnAway } from './turn-away.ts';
+import { undo } from './undo.ts';
+
+/** What every transport, command and route calls. Each method checks for itself what its principal may do. */
+export class Engine {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Answers a signed proposal, exactly as it was sent. Never rejects. */
+  propose(method: Method, sent: unknown, onlooker?: Onlooker): Promise<Result> {
+    return this.#answer(method, sent, () => this.#parts.gates.admit(method, sent), onlooker);
+  }
+
+  /** Answers a request from a caller whose credential has just been checked. Never rejects. */
+  act(method: Method, principal: Principal, request: Request, onlooker?: Onlooker): Promise<Result> {
+    return this.#answer(method, request, () => this.#parts.gates.admitBearer(method, principal, request), onlooker);
+  }
+
+  /** Answers a proposal that a transport could not even read. */
+  turnAway(method: Method, refusal: Refusal): Promise<Result> {
+    return turnAway(this.#parts, method, undefined, refusal);
+  }
+
+  /** Gives the current result when the milestone is reached or the signal is aborted. */
+  async wait(principal: Principal, id: string, until: Milestone, signal?: AbortSignal): Promise<Result> {
+    const { actions } = this.#parts;
+    return actions.wait(await actions.visibleTo(principal, id), (action) => hasReached(until, action), signal);
+  }
+
+  async output(principal: Principal, id: string, after: number): Promise<Excerpt & { readonly result: Result }> {
+    const excerpt = this.#parts.runs.get(id)?.transcript.since(after) ?? { chunks: [], next: after, dropped: false };
+    return { ...excerpt, result: await this.wait(principal, id, 'finished', AbortSignal.abort()) };
+  }
+
+  /** Stops a running action and drops its staged changes, or withdraws a held one. */
+  async cancel(principal: Principal, id: string, signal?: AbortSignal): Promise<Result> {
+    const { actions, holds, runs, log } = this.#parts;
+    const action = await actions.visibleTo(principal, id);
+    const hold = holds.of(id);
+    const withdrawal = { outcome: 'cancelled', by: principal.actor, credential: principal.credential } as const;
+    const withdrawn = hold && (await decideHold(this.#parts, action, hold, withdrawal, signal));
+    if (withdrawn) return withdrawn;
+    if (action.result.status === 'running' && action.chain !== log.chain) {
+      throw new BailiffError('CONFLICT', 'another daemon is performing this action; cancel it there');
+    }
+    runs.get(id)?.stop('CANCELLED', `${principal.actor} cancelled it, and its staged changes were dropped`);
+    return actions.wait(action, (now) => now.result.status !== 'running', signal);
+  }
+
+  async undo(principal: Principal, id: string): Promise<Result> {
+    const { actions, gates, runs } = this.#parts;
+    const target = await actions.visibleTo(principal, id);
+    const limited = this.#stopping() ?? (await gates.rates.take(principal, 'submit'));
+    if (limited) return turnAway(this.#parts, 'submit', { intent: { name: 'undo' } }, { ...limited, principal });
+    return runs.begin(newActionId(), (run) => undo(this.#parts, run, principal, target)).answer;
+  }
+
+  holds(principal: Principal): Hold[] {
+    return pendingHolds(this.#parts, principal);
+  }
+
+  approve(principal: Principal, request: ReviewRequest, signal?: AbortSignal): Promise<Result> {
+    return review(this.#parts, principal, 'approved', request, signal);
+  }
+
+  reject(principal: Principal, request: ReviewRequest, signal?: AbortSignal): Promise<Result> {
+    return review(this.#parts, principal, 'rejected', request, signal);
+  }
+
+  inspect(principal: Principal, id: string): Promise<Inspection> {
+    return inspect(this.#parts, principal, id);
+  }
+
+  async #answer(
+    method: Method,
+    sent: unknown,
+    admit: () => Promise<Admitted | TurnedAway>,
+    onlooker?: Onlooker,
+  ): Promise<Result> {
+    const id = newActionId();
+    try {
+      const admitted = await admit();
+      if (isRefusal(admitted)) return await turnAway(this.#parts, method, sent, admitted);
+      const stopping = this.#stopping();
+      if (stopping) return await turnAway(this.#parts, method, sent, { ...stopping, principal: admitted.principal });
+      return await this.#parts.runs.begin(id, (run) => propose(this.#parts, run, method, admitted), onlooker).answer;
+    } catch (error) {
+      // Nothing is performed before its decision is durable, and nothing after that throws: so nothing happened.
+      const { request_id } = (sent ?? {}) as { request_id?: unknown };
+      const names = { id, request_id: typeof request_id === 'string' ? request_id : null };
+      return resultOf(names, refused(refusalFor(error)), null);
+    }
+  }
+
+  #stopping(): Refusal | undefined {
+    return this.#parts.runs.draining
+      ? refuse('AUDIT_UNAVAILABLE', 'the daemon is stopping; try again shortly')
+      : undefined;
+  }
+}
+
+function refusalFor(error: unknown): Refusal {
+  if (errnoOf(error) === 'AUDIT_UNAVAILABLE') return refuse('AUDIT_UNAVAILABLE', messageOf(error));
+  const remedy = 'nothing was performed; check the daemon with `bailiff health`, then try again';
+  return refuse('AUDIT_UNAVAILABLE', `no decision could be made and recorded (${messageOf(error)}); ${remedy}`);
+}

@@ -1,0 +1,49 @@
+import { decide } from '../policy/decide.ts';
+import type { Policy } from '../policy/policy.ts';
+import { termsFor } from '../policy/terms.ts';
+import type { Facts, Terms, Verdict } from '../policy/verdict.ts';
+import type { Effect } from '../protocol/effect.ts';
+import type { MayRead } from './changeset.ts';
+import type { Docket } from './docket.ts';
+
+/** Every question about one action, put to the one policy that it was admitted under. */
+export interface Judge {
+  readonly facts: Facts;
+  /** On what an intent is about to do. */
+  planned(effects: readonly Effect[], facts?: Partial<Facts>): Promise<Verdict>;
+  /** On what comes up while it is performed. */
+  arising(effects: readonly Effect[]): Verdict;
+  /** On what it really changed. */
+  staged(effects: readonly Effect[], facts: Partial<Facts> & { stagedBytes: number }): Promise<Verdict>;
+  terms(effects: readonly Effect[]): Terms;
+}
+
+export function judgeBy(policy: Policy, facts: Facts, docket: Docket): Judge {
+  docket.policyDigest = policy.digest;
+  const ask = (effects: readonly Effect[], more?: Partial<Facts>): Verdict => {
+    const known = more ? { ...facts, ...more } : facts;
+    const verdict = decide(policy, effects, known);
+    docket.judged(effects, known, verdict.stopped);
+    return verdict;
+  };
+  return {
+    facts,
+    planned: async (effects, more) => ask(effects, more),
+    arising: (effects) => tooLateToRedirect(ask(effects), effects),
+    staged: async (effects, more) => tooLateToRedirect(ask(effects, more), effects),
+    terms: (effects) => termsFor(policy, effects, facts),
+  };
+}
+
+/** Whether an actor could read a file without a reviewer. */
+export function readableBy(policy: Policy, actor: string): MayRead {
+  const facts = { actor, params: {}, sandboxed: true };
+  return (path) => decide(policy, [{ action: 'read_file', resource: path }], facts).decision === 'allow';
+}
+
+/** The original of a redirect never takes effect, and work under way cannot be swapped for other work. */
+function tooLateToRedirect(verdict: Verdict, effects: readonly Effect[]): Verdict {
+  if (verdict.decision !== 'redirect') return verdict;
+  const reason = `${verdict.reason}, which cannot be done to part of an action; send that intent by itself`;
+  return { ...verdict, decision: 'deny', reason_code: 'DENY_RULE', reason, stopped: effects, redirect: undefined };
+}

@@ -1,0 +1,46 @@
+import { maskValue } from '../audit/mask.ts';
+import type { Verdict } from '../policy/verdict.ts';
+import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
+import type { Intent } from '../protocol/result.ts';
+import { permits } from './action.ts';
+import type { Plan, PlanRequest } from './adapter.ts';
+import type { Docket } from './docket.ts';
+import type { Judge } from './judge.ts';
+import type { Parts } from './parts.ts';
+
+export interface Ruling {
+  readonly intent: Intent;
+  readonly plan: Plan;
+  readonly verdict: Verdict;
+}
+
+/** Turns an intent into effects. One that no adapter knows is a single effect, which its caller performs. */
+export async function planIntent({ adapters }: Parts, request: PlanRequest): Promise<Plan | Refusal> {
+  const { name, payload } = request.intent;
+  const adapter = adapters.get(name);
+  if (adapter) return adapter.plan(request);
+  const { resource = '' } = payload;
+  if (typeof resource !== 'string') return refuse('SCHEMA_INVALID', 'intent.payload.resource: expected a string');
+  return { effects: [{ action: name, resource }], logged: payload, perform: async () => ({}) };
+}
+
+/** Decides a plan. A redirect is followed once, and its target is judged in place of the original. */
+export async function rule(parts: Parts, judge: Judge, request: PlanRequest, plan: Plan): Promise<Ruling | Refusal> {
+  const verdict = await judge.planned(plan.effects);
+  const { redirect } = verdict;
+  if (verdict.decision !== 'redirect' || !redirect) return { intent: request.intent, plan, verdict };
+
+  const target = await planIntent(parts, { ...request, intent: redirect });
+  if (isRefusal(target)) {
+    const code = target.refused === 'SCHEMA_INVALID' ? 'EVALUATOR_FAILURE' : target.refused;
+    return refuse(code, `${verdict.reason}, but that cannot be done: ${target.reason}`);
+  }
+  const second = await judge.planned(target.effects, { params: redirect.payload, redirectedBy: verdict.rules[0] });
+  const rules = [...new Set([...verdict.rules, ...second.rules])];
+  return { intent: redirect, plan: target, verdict: permits(second) ? verdict : { ...second, rules, redirect } };
+}
+
+/** Notes on the docket what the log keeps of a payload. */
+export function notePlan(docket: Docket, plan: Pick<Plan, 'logged'>): void {
+  docket.intent = { name: docket.intent.name, payload: maskValue({ payload: plan.logged }).payload };
+}

@@ -1,0 +1,109 @@
+import { join } from 'node:path';
+import type { Admitted } from '../gates/admission.ts';
+import { isRefusal, type Refusal } from '../protocol/errors.ts';
+import type { Method } from '../protocol/proposal.ts';
+import type { Result } from '../protocol/result.ts';
+import { decided, type Heading, permits, refused, resultOf } from './action.ts';
+import type { PlanRequest } from './adapter.ts';
+import { holdCase, performCase } from './carry-out.ts';
+import { Docket } from './docket.ts';
+import { judgeBy } from './judge.ts';
+import { type Case, type Parts, scopeOf } from './parts.ts';
+import { notePlan, planIntent, rule } from './plan.ts';
+import { bindRequest } from './retry.ts';
+import type { Run } from './runs.ts';
+import { turnAway } from './turn-away.ts';
+import type { Place } from './workspaces.ts';
+
+const PURPOSES = { submit: 'perform', dryrun: 'perform', verify: 'predict', authorize: 'delegate' } as const;
+
+/** The path of every admitted proposal: place, bind, plan, decide, record, perform. */
+export async function propose(parts: Parts, run: Run, method: Method, admitted: Admitted): Promise<Result> {
+  const { principal, request } = admitted;
+  const place = parts.workspaces.locate(request.context.workspace, principal);
+  const docket = new Docket(parts.log, headingOf(parts, run, method, admitted, place), request.intent.name);
+  docket.pending.push(...admitted.claims);
+
+  const folder = isRefusal(place) ? request.context.workspace : join(place.workspace.root, place.base);
+  const bound = await bindRequest(parts, docket.heading, method, request, folder);
+  if ('earlier' in bound) {
+    if (admitted.claims.length > 0) await parts.store.commit(admitted.claims);
+    return bound.earlier;
+  }
+  const binding = isRefusal(bound) ? undefined : bound.binding;
+
+  try {
+    const prepared = isRefusal(bound) ? bound : await prepare(parts, run, docket, method, admitted, place);
+    if (isRefusal(prepared) && prepared.refused === 'SCHEMA_INVALID') {
+      // A payload is checked by its adapter, but a bad one fails the first gate like any other malformed proposal.
+      admitted.withdraw();
+      return await turnAway(parts, method, request, { ...prepared, principal });
+    }
+    const standing = isRefusal(prepared) ? refused(prepared) : decided(prepared.verdict, 'not_run');
+    if (method === 'verify') return resultOf(docket.heading, standing, null);
+
+    if (binding && standing.reason_code !== 'POLICY_UNAVAILABLE') docket.pending.push(binding.claim);
+    if (isRefusal(prepared)) return await docket.record('decision', standing);
+    if (standing.decision === 'hold') return await holdCase(parts, prepared);
+    if (!permits(standing) || !isPerformed(parts, method, prepared)) return await docket.record('decision', standing);
+
+    await docket.record('decision', { ...standing, status: 'running' });
+    return await performCase(parts, prepared);
+  } finally {
+    binding?.release();
+  }
+}
+
+async function prepare(
+  parts: Parts,
+  run: Run,
+  docket: Docket,
+  method: Method,
+  { principal, request }: Admitted,
+  place: Place | Refusal,
+): Promise<Case | Refusal> {
+  if (isRefusal(place)) return place;
+  const policy = parts.policies.current(place.workspace);
+  const scope = scopeOf(parts, place);
+  const { name, payload } = request.intent;
+  const asked: PlanRequest = { intent: { name, payload }, scope, purpose: PURPOSES[method] };
+  const plan = await planIntent(parts, asked);
+  if (isRefusal(plan)) {
+    const { target } = payload;
+    notePlan(docket, { logged: typeof target === 'string' ? { target } : {} });
+    if (!isRefusal(policy)) docket.policyDigest = policy.digest;
+    return plan;
+  }
+  notePlan(docket, plan);
+  if (isRefusal(policy)) return policy;
+
+  const sandboxed = method !== 'authorize' && parts.adapters.has(name);
+  const facts = { actor: principal.actor, params: payload, sandboxed, confidence: request.context.confidence };
+  const judge = judgeBy(policy, facts, docket);
+  const ruling = await rule(parts, judge, asked, plan);
+  if (isRefusal(ruling)) return ruling;
+  docket.background = method === 'submit' ? ruling.plan.background : undefined;
+  return { run, docket, scope, judge, ...ruling, timeoutMs: request.constraints?.timeout_ms };
+}
+
+function isPerformed({ adapters }: Parts, method: Method, { intent, plan }: Case): boolean {
+  return adapters.has(intent.name) && (method === 'submit' || (method === 'dryrun' && !plan.background));
+}
+
+function headingOf(parts: Parts, run: Run, method: Method, admitted: Admitted, place: Place | Refusal): Heading {
+  const { actor, tenant, credential } = admitted.principal;
+  const { request_id, context } = admitted.request;
+  return {
+    id: run.id,
+    request_id,
+    method,
+    actor,
+    tenant,
+    credential,
+    chain: parts.log.chain,
+    workspace: isRefusal(place) ? undefined : place.workspace.root,
+    created_at: new Date().toISOString(),
+    acting_for: context.acting_for,
+    session: context.session,
+  };
+}

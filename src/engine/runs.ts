@@ -1,0 +1,92 @@
+import { ActionError } from '../protocol/errors.ts';
+import type { Result } from '../protocol/result.ts';
+import { type Stream, Transcript } from './transcript.ts';
+
+/** Follows an action while its caller waits for the answer. */
+export interface Onlooker {
+  started?(id: string): void;
+  output?(id: string, stream: Stream, text: string): void;
+}
+
+/** An action that this daemon is working on. */
+export class Run {
+  readonly id: string;
+  readonly transcript = new Transcript();
+  /** What the caller is told: the final result, or an earlier one if the work goes on behind it. */
+  readonly answer: Promise<Result>;
+  readonly ended: Promise<void>;
+  onlooker: Onlooker | undefined;
+  background = false;
+  /** An outcome that the log has not taken yet. */
+  unrecorded: Result | undefined;
+  #controller: AbortController | undefined;
+  #resolve: (result: Result) => void = () => {};
+
+  constructor(id: string, work: (run: Run) => Promise<Result>, onEnd: () => void) {
+    this.id = id;
+    let reject: (error: unknown) => void = () => {};
+    this.answer = new Promise((resolveAnswer, rejectAnswer) => {
+      this.#resolve = resolveAnswer;
+      reject = rejectAnswer;
+    });
+    this.ended = Promise.resolve(this).then(work).finally(onEnd).then(this.#resolve, reject);
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    return this.#controller.signal;
+  }
+
+  answerEarly(result: Result): void {
+    this.onlooker = undefined;
+    this.#resolve(result);
+  }
+
+  stop(code: 'TIMEOUT' | 'CANCELLED', message: string): void {
+    this.#controller ??= new AbortController();
+    this.#controller.abort(new ActionError(code, message));
+  }
+}
+
+export class Runs {
+  readonly #byId = new Map<string, Run>();
+  readonly #onEnd: (id: string) => void;
+  #draining = false;
+
+  constructor(onEnd: (id: string) => void) {
+    this.#onEnd = onEnd;
+  }
+
+  get draining(): boolean {
+    return this.#draining;
+  }
+
+  get size(): number {
+    return this.#byId.size;
+  }
+
+  get(id: string): Run | undefined {
+    return this.#byId.get(id);
+  }
+
+  /** The caller has made sure that the action has no run yet. */
+  begin(id: string, work: (run: Run) => Promise<Result>, onlooker?: Onlooker): Run {
+    const run = new Run(id, work, () => {
+      this.#byId.delete(id);
+      this.#onEnd(id);
+    });
+    run.onlooker = onlooker;
+    this.#byId.set(id, run);
+    return run;
+  }
+
+  /** Gives foreground work `graceMs` to finish, cancels the rest, and waits until every outcome is settled. */
+  async drain(graceMs: number): Promise<void> {
+    this.#draining = true;
+    const cancel = (run: Run): void => run.stop('CANCELLED', 'the daemon was stopped; send it again once it is back');
+    for (const run of this.#byId.values()) if (run.background) cancel(run);
+    const timer = setTimeout(() => this.#byId.forEach(cancel), graceMs);
+    while (this.#byId.size > 0) await Promise.all([...this.#byId.values()].map((run) => run.ended));
+    clearTimeout(timer);
+  }
+}

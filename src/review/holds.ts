@@ -1,0 +1,124 @@
+import { randomUUID } from 'node:crypto';
+import type { ReasonCode } from '../protocol/codes.ts';
+import { mirror } from '../store/mirror.ts';
+import type { Store, Write } from '../store/store.ts';
+
+export interface HoldLimits {
+  readonly expireAfterMs: number;
+  readonly perActor: number;
+}
+
+export interface Review {
+  readonly outcome: 'approved' | 'rejected' | 'expired' | 'cancelled';
+  /** The actor of the reviewer's credential. */
+  readonly by?: string;
+  readonly credential?: string;
+  readonly note?: string;
+  readonly at: string;
+}
+
+/** An action that waits for a person. */
+export interface Hold {
+  /** The action's id. */
+  readonly id: string;
+  /** New each time an action is held, so that a decision on what was shown cannot land on a later hold. */
+  readonly revision: string;
+  readonly actor: string;
+  readonly tenant: string;
+  readonly workspace: string;
+  /** The chain of the daemon that has the workspace. */
+  readonly chain: string;
+  /** Whether an approval leaves Bailiff anything to perform. */
+  readonly performs: boolean;
+  readonly intent: string;
+  readonly subject?: string;
+  readonly reason_code: ReasonCode;
+  readonly reason: string;
+  readonly rules: readonly string[];
+  readonly change_count: number;
+  readonly created_at: string;
+  readonly expires_at: string;
+  /** Set once, by whoever decides first. The hold leaves the queue when the decision is in the log. */
+  readonly review?: Review;
+}
+
+const HOLD = 'hold';
+const WORK = 'held-work';
+
+/** The queue. What is needed to perform a hold is stored beside it, and read only when it is wanted. */
+export class Holds {
+  readonly limits: HoldLimits;
+  readonly #store: Store;
+  readonly #byRevision: ReadonlyMap<string, Hold>;
+  /** Holds on their way to the store, which count towards the cap too. */
+  readonly #entering = new Map<string, Hold>();
+
+  static async open(store: Store, limits: HoldLimits): Promise<Holds> {
+    return new Holds(store, limits, await mirror<Hold>(store, HOLD));
+  }
+
+  private constructor(store: Store, limits: HoldLimits, byRevision: ReadonlyMap<string, Hold>) {
+    this.#store = store;
+    this.limits = limits;
+    this.#byRevision = byRevision;
+  }
+
+  /** Oldest first, decided ones too. */
+  all(): Hold[] {
+    return [...this.#byRevision.values()].sort((a, b) => a.created_at.localeCompare(b.created_at));
+  }
+
+  of(actionId: string): Hold | undefined {
+    return [...this.#byRevision.values()].find((hold) => hold.id === actionId);
+  }
+
+  /** The hold as it stands now, unless it has left the queue. */
+  current({ revision }: Hold): Hold | undefined {
+    return this.#byRevision.get(revision);
+  }
+
+  /** Takes a place in the queue, unless the actor's share is full. The hold exists once `writes` are committed. */
+  enter(held: Omit<Hold, 'revision' | 'created_at' | 'expires_at'>): { writes(work: object): Write[] } | undefined {
+    const queued = new Map([...this.#entering, ...this.#byRevision]);
+    const own = [...queued.values()].filter(({ actor, tenant }) => actor === held.actor && tenant === held.tenant);
+    if (own.length >= this.limits.perActor) return undefined;
+    const now = Date.now();
+    const expires_at = new Date(now + this.limits.expireAfterMs).toISOString();
+    const hold = { ...held, revision: randomUUID(), created_at: new Date(now).toISOString(), expires_at };
+    this.#entering.set(hold.revision, hold);
+    return {
+      writes: (work) => [
+        { kind: WORK, id: hold.revision, body: work },
+        { kind: HOLD, id: hold.revision, body: hold },
+      ],
+    };
+  }
+
+  /** Ends the claim that `enter` made for an action, whether or not its hold was committed. */
+  entered(actionId: string): void {
+    for (const [revision, { id }] of this.#entering) if (id === actionId) this.#entering.delete(revision);
+  }
+
+  async workOf<Work>({ revision }: Hold): Promise<Work | undefined> {
+    return (await this.#store.record<Work>(WORK, revision))?.body;
+  }
+
+  /** Durably decides a hold. Of any number who race, on any number of daemons, one gets the decided hold back. */
+  async decide(hold: Hold, review: Omit<Review, 'at'>): Promise<Hold | undefined> {
+    const decided = { ...hold, review: { ...review, at: new Date().toISOString() } };
+    return (await this.#store.swap(HOLD, hold.revision, 1, decided)) ? decided : undefined;
+  }
+
+  removal({ revision }: Hold): Write[] {
+    return [HOLD, WORK].map((kind) => ({ kind, id: revision }));
+  }
+
+  /** Calls back when a hold is queued or decided, here or on another daemon. */
+  watch(listener: (hold: Hold) => void): () => void {
+    return this.#store.watch<Hold>(HOLD, (_revision, hold) => hold && listener(hold));
+  }
+}
+
+export function isExpired(hold: Hold): boolean {
+  return Date.parse(hold.expires_at) <= Date.now();
+}
