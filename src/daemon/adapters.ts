@@ -1,0 +1,31 @@
+import { fileAdapter } from '../../adapters/file/adapter.ts';
+import { type Credentials, httpAdapter } from '../../adapters/http/adapter.ts';
+import { createEgress } from '../../adapters/http/egress.ts';
+import { scriptAdapter } from '../../adapters/script/adapter.ts';
+import { openDepot } from '../../adapters/workspace/depot.ts';
+import type { Adapter } from '../engine/adapter.ts';
+import type { Changesets } from '../engine/changeset.ts';
+import type { Settings } from './load-config.ts';
+
+export interface Performers {
+  readonly adapters: readonly Adapter[];
+  readonly changesets: Changesets;
+}
+
+/** The one place where the adapters are wired in. */
+export async function wireAdapters(
+  home: string,
+  settings: Settings,
+  ownPorts: () => readonly number[],
+  credentials: Credentials,
+): Promise<Performers> {
+  const depot = await openDepot({ home, undo: settings.undo });
+  const egress = createEgress({ ownPorts });
+  const adapters = [
+    fileAdapter(depot),
+    // SHELL: shellAdapter({ depot, settings: settings.sandbox, egress, home }),
+    scriptAdapter({ depot, settings: settings.scripts }),
+    httpAdapter({ egress, credentials }),
+  ];
+  return { adapters, changesets: depot };
+}

@@ -1,0 +1,123 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { checkScripts } from '../../adapters/script/health.ts';
+import { readAnchor } from '../audit/anchor.ts';
+import { headOf } from '../audit/log.ts';
+import { anchorFault } from '../audit/verify-store.ts';
+import { readWriter } from '../audit/writer.ts';
+import type { Workspace } from '../engine/scope.ts';
+import { realFolder, storedWorkspaces } from '../engine/workspaces.ts';
+import { findAddress } from '../home/address.ts';
+import { keyIdOf, readPrivateKey } from '../home/key-file.ts';
+import { type Home, LOCAL_AGENT, LOCAL_OPERATOR, privateKeyFile } from '../home/paths.ts';
+import { storedKey } from '../identity/keys.ts';
+import { stateOf } from '../identity/lifetime.ts';
+import { describeProblem, loadPolicy } from '../policy/load.ts';
+import type { Check } from '../protocol/check.ts';
+import { messageOf } from '../protocol/errors.ts';
+import { isAnswering } from '../server/socket.ts';
+import { openStore } from '../store/open.ts';
+import type { Store } from '../store/store.ts';
+import { loadSettings, type Settings } from './load-config.ts';
+
+const SOON_MS = 7 * 24 * 3600 * 1000;
+
+/** Looks at everything that Bailiff needs, and changes nothing. One fault does not hide the others. */
+export async function checkHealth(home: Home, store: string | undefined): Promise<Check[]> {
+  const checks: Check[] = [];
+  const attempt = async (name: string, look: () => Promise<readonly Check[]> | readonly Check[]): Promise<void> => {
+    try {
+      checks.push(...(await look()));
+    } catch (error) {
+      // Bailiff's own messages give the cause, then the remedy.
+      const [detail = '', ...remedy] = messageOf(error).split('; ');
+      checks.push({
+        name,
+        status: 'fail',
+        detail,
+        remedy: remedy.join('; ') || 'mend that, and run `bailiff health` again',
+      });
+    }
+  };
+  const address = findAddress(home);
+  let settings: Settings | undefined;
+  let workspaces: Workspace[] = [];
+
+  await attempt('home', () => [checkHome(home)]);
+  await attempt('config', () => {
+    settings = loadSettings(home, { store: store ?? (process.env.BAILIFF_STORE || address.store) });
+    return [{ name: 'config', status: 'ok', detail: 'the settings are valid' }];
+  });
+  await attempt('store', async () => {
+    if (!settings) return [];
+    const { chain, key } = readWriter(home);
+    const opened = await openStore(settings.store);
+    try {
+      const fault = await anchorFault(opened, readAnchor(home, key), home);
+      if (fault) throw new Error(fault);
+      const { seq } = await headOf(opened, chain);
+      workspaces = await storedWorkspaces(opened, chain);
+      for (const actor of [LOCAL_OPERATOR, LOCAL_AGENT]) await attempt('keys', () => checkKey(home, opened, actor));
+      return [{ name: 'store', status: 'ok', detail: `${seq} entries, and it reaches the last signed checkpoint` }];
+    } finally {
+      await opened.close();
+    }
+  });
+  for (const workspace of workspaces) await attempt('workspace', () => [checkWorkspace(workspace)]);
+  await attempt('scripts', checkScripts);
+  const running = await isAnswering(address.socket);
+  const detail = running ? `running on ${address.socket} and ${address.url}` : 'not running; commands work without it';
+  return [...checks, { name: 'daemon', status: 'ok', detail }];
+}
+
+function checkHome(home: Home): Check {
+  readWriter(home);
+  const keyFiles = readdirSync(home.keys).map((name) => join(home.keys, name));
+  const open = [home.folder, home.auditKey, ...keyFiles].find((path) => statSync(path).mode & 0o077);
+  if (!open || process.platform === 'win32') return { name: 'home', status: 'ok', detail: home.folder };
+  return { name: 'home', status: 'fail', detail: `other users can open ${open}`, remedy: `run \`chmod go= ${open}\`` };
+}
+
+async function checkKey(home: Home, store: Store, actor: string): Promise<Check[]> {
+  const key_id = keyIdOf(readPrivateKey(privateKeyFile(home, actor)));
+  const record = await storedKey(store, key_id);
+  const state = record ? stateOf(record) : 'not enrolled';
+  const detail = `the key of ${actor}, ${key_id}, is ${state.replaceAll('_', ' ')}`;
+  if (!record || state !== 'active') {
+    const how = actor === LOCAL_OPERATOR ? '--role operator`, with the daemon stopped' : '--workspace DIR`';
+    return [{ name: 'keys', status: 'fail', detail, remedy: `run \`bailiff keys add ${actor} ${how}` }];
+  }
+  if (stateOf(record, Date.now() + SOON_MS) === 'active') return [{ name: 'keys', status: 'ok', detail }];
+  return [
+    {
+      name: 'keys',
+      status: 'warn',
+      detail: `${detail} until ${record.expires_at}`,
+      remedy: `run \`bailiff keys rotate ${actor}\``,
+    },
+  ];
+}
+
+function checkWorkspace({ root, policyFile }: Workspace): Check {
+  const name = 'workspace';
+  if (realFolder(root) !== root) {
+    return {
+      name,
+      status: 'fail',
+      detail: `${root} is gone`,
+      remedy: `put it back, or run \`bailiff forget ${root}\``,
+    };
+  }
+  const loaded = loadPolicy(policyFile);
+  if (!('policy' in loaded)) {
+    const detail = loaded.problems.slice(0, 3).map(describeProblem).join('; ');
+    return { name, status: 'fail', detail, remedy: `mend ${policyFile}; every proposal is denied until then` };
+  }
+  if (loaded.policy.mode === 'enforce') return { name, status: 'ok', detail: `${root} enforces ${policyFile}` };
+  return {
+    name,
+    status: 'warn',
+    detail: `${root} only observes`,
+    remedy: 'run `bailiff enforce` there to make its rules bind',
+  };
+}

@@ -1,0 +1,99 @@
+import { realpathSync } from 'node:fs';
+import { Junk } from '../audit/junk.ts';
+import { AuditLog } from '../audit/log.ts';
+import { ensureWriter } from '../audit/writer.ts';
+import { Actions } from '../engine/actions.ts';
+import type { Bailiff } from '../engine/bailiff.ts';
+import { Engine } from '../engine/engine.ts';
+import type { Parts } from '../engine/parts.ts';
+import { Policies } from '../engine/policies.ts';
+import { recover } from '../engine/recover.ts';
+import { Runs } from '../engine/runs.ts';
+import { Workspaces } from '../engine/workspaces.ts';
+import { Gates } from '../gates/admission.ts';
+import { type Home, LOCAL_OPERATOR } from '../home/paths.ts';
+import { Credentials } from '../identity/credentials.ts';
+import { ensureLocalKey } from '../identity/enrolment.ts';
+import { EVERY, type Principal } from '../identity/principal.ts';
+import { Vault } from '../identity/vault/vault.ts';
+import { Holds } from '../review/holds.ts';
+import { openStore } from '../store/open.ts';
+import { wireAdapters } from './adapters.ts';
+import type { Settings } from './load-config.ts';
+import { Teardown } from './teardown.ts';
+
+const DRAIN_MS = 5000;
+
+/** Whoever can take a home's lock can read its keys too, and so is its operator. */
+export const HOME_OWNER: Principal = {
+  actor: LOCAL_OPERATOR,
+  role: 'operator',
+  tenant: EVERY,
+  workspaces: [EVERY],
+  credential: 'home',
+};
+
+export interface Opened {
+  readonly bailiff: Bailiff;
+  /** Lets running work finish for a few seconds, and cancels the rest. */
+  drain(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Puts the engine together on a home whose lock the caller holds, and recovers from any crash. */
+export async function openBailiff(
+  home: Home,
+  settings: Settings,
+  ownPorts: () => readonly number[] = () => [],
+): Promise<Opened> {
+  const teardown = new Teardown();
+  try {
+    const writer = ensureWriter(home);
+    const store = teardown.add(await openStore(settings.store));
+    const log = teardown.add(await AuditLog.open(store, home, writer));
+    const credentials = await Credentials.open(store, log);
+    const { credential: _none, ...operator } = HOME_OWNER;
+    await ensureLocalKey(credentials.keys, home, operator, LOCAL_OPERATOR);
+
+    const folder = realpathSync(home.folder);
+    const vault = teardown.add(new Vault({ home, store, log, settings: settings.vault }));
+    const { adapters, changesets } = await wireAdapters(folder, settings, ownPorts, vault);
+    teardown.add(changesets);
+    for (const adapter of adapters) teardown.add(adapter);
+
+    const holds = await Holds.open(store, {
+      expireAfterMs: settings.holds.expire_after,
+      perActor: settings.holds.per_actor,
+    });
+    const runs = new Runs((id) => holds.entered(id));
+    const { timeout } = settings;
+    const parts: Parts = {
+      home: folder,
+      store,
+      log,
+      junk: teardown.add(new Junk(log)),
+      gates: new Gates(store, credentials, { actor: settings.rate_limit, tenant: settings.tenant_rate_limit }),
+      credentials,
+      workspaces: await Workspaces.open(store, log),
+      policies: teardown.add(await Policies.open(store, log)),
+      adapters: new Map(adapters.flatMap((adapter) => adapter.intents.map((name) => [name, adapter]))),
+      changesets,
+      holds,
+      runs,
+      actions: new Actions(store, log, runs),
+      timeouts: { defaultMs: timeout.default, maxMs: timeout.max, backgroundMs: timeout.background },
+    };
+    await recover(parts);
+
+    const drain = (): Promise<void> => runs.drain(DRAIN_MS);
+    teardown.add({ close: drain });
+    return {
+      bailiff: { ...parts, paths: home, vault, engine: new Engine(parts) },
+      drain,
+      close: () => teardown.close(),
+    };
+  } catch (error) {
+    await teardown.close().catch(() => {});
+    throw error;
+  }
+}

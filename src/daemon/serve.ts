@@ -1,0 +1,64 @@
+import { rmSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { type Address, findAddress } from '../home/address.ts';
+import type { Home } from '../home/paths.ts';
+import { writePrivateFile } from '../home/private-file.ts';
+import { BailiffError } from '../protocol/errors.ts';
+import { startListener } from '../server/listener.ts';
+import { isAnswering, startSocket } from '../server/socket.ts';
+import { claimHome } from './claim-home.ts';
+import type { Settings } from './load-config.ts';
+import { openBailiff } from './open.ts';
+import { Teardown } from './teardown.ts';
+import { startUpkeep } from './upkeep.ts';
+
+const LOCK_PATIENCE_MS = 10_000;
+
+export interface Daemon extends Required<Pick<Address, 'socket' | 'url'>> {
+  /** Stops listening, finishes or cancels running work, records it, and answers whoever waits for it. */
+  stop(): Promise<void>;
+}
+
+export async function startDaemon(home: Home, settings: Settings, report: (error: unknown) => void): Promise<Daemon> {
+  const teardown = new Teardown();
+  try {
+    teardown.add({ close: await lockForDaemon(home) });
+    const ports: number[] = [];
+    const { bailiff, drain } = teardown.add(await openBailiff(home, settings, () => ports));
+    await bailiff.policies.watch(() => bailiff.workspaces.all());
+
+    const socket = teardown.add(await startSocket(bailiff, settings.socket, report));
+    const listener = teardown.add(await startListener(bailiff, settings, report));
+    ports.push(listener.port);
+    const address = { socket: settings.socket, url: listener.url };
+    await bailiff.log.append({ type: 'daemon.started', ...address, pid: process.pid });
+    teardown.add({ close: () => bailiff.log.append({ type: 'daemon.stopped' }).catch(report) });
+    teardown.add({ close: drain });
+    teardown.add(startUpkeep(bailiff, report));
+
+    writePrivateFile(home.address, JSON.stringify({ ...address, pid: process.pid, store: settings.store }));
+    teardown.add({ close: () => rmSync(home.address, { force: true }) });
+    teardown.add({ close: () => [socket, listener].map((server) => server.stopAccepting()) });
+    return { ...address, stop: () => teardown.close() };
+  } catch (error) {
+    await teardown.close().catch(report);
+    throw error;
+  }
+}
+
+/** A command that runs without a daemon holds the lock too, and is waited for. */
+async function lockForDaemon(home: Home): Promise<() => void> {
+  for (const deadline = performance.now() + LOCK_PATIENCE_MS; performance.now() < deadline; await setTimeout(50)) {
+    const unlock = claimHome(home);
+    if (unlock) return unlock;
+    const { socket, pid } = findAddress(home);
+    if (pid && (await isAnswering(socket))) {
+      const remedy = 'use that one, stop it, or give this one another --home';
+      throw new BailiffError('HOME_BUSY', `a daemon is already running on ${home.folder} (pid ${pid}); ${remedy}`);
+    }
+  }
+  throw new BailiffError(
+    'HOME_BUSY',
+    `another bailiff process is already using ${home.folder}; try again when it has ended`,
+  );
+}

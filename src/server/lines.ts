@@ -1,0 +1,76 @@
+import { refuse } from '../protocol/errors.ts';
+import { MAX_MESSAGE_BYTES } from '../protocol/strict-json.ts';
+import { EDGE_BYTES, oversized, type Unreadable } from './framing.ts';
+
+const NEWLINE = 0x0a;
+const SMALL_BYTES = 64 * 1024;
+
+/** Room for the unfinished lines of all connections together. */
+export interface Budget {
+  left: number;
+}
+
+/** Cuts a stream into lines. Of a line that is too long only the two ends are kept, and the next line is read as usual. */
+export class Lines {
+  readonly #budget: Budget;
+  readonly #deliver: (line: Buffer | Unreadable) => void;
+  #parts: Buffer[] = [];
+  #bytes = 0;
+  #dropped: { readonly start: Buffer; end: Buffer; total: number } | undefined;
+
+  constructor(budget: Budget, deliver: (line: Buffer | Unreadable) => void) {
+    this.#budget = budget;
+    this.#deliver = deliver;
+  }
+
+  get unfinished(): boolean {
+    return this.#bytes > 0 || this.#dropped !== undefined;
+  }
+
+  take(chunk: Buffer): void {
+    let from = 0;
+    for (let at = chunk.indexOf(NEWLINE); at >= 0; at = chunk.indexOf(NEWLINE, from)) {
+      this.#keep(chunk.subarray(from, at));
+      this.finish();
+      from = at + 1;
+    }
+    if (from < chunk.length) this.#keep(chunk.subarray(from));
+  }
+
+  /** Ends the line in hand. */
+  finish(): void {
+    const dropped = this.#dropped;
+    const line = this.#parts.length === 1 ? (this.#parts[0] as Buffer) : Buffer.concat(this.#parts);
+    this.discard();
+    if (dropped) {
+      const busy = refuse(
+        'REQUEST_TOO_LARGE',
+        'the daemon is taking in too many large messages at once; send it again',
+      );
+      this.#deliver({ ...oversized(dropped.start, dropped.end), ...(dropped.total <= MAX_MESSAGE_BYTES && busy) });
+    } else if (line.length > 2 || line.toString().trim() !== '') this.#deliver(line);
+  }
+
+  discard(): void {
+    this.#budget.left += this.#bytes;
+    this.#parts = [];
+    this.#bytes = 0;
+    this.#dropped = undefined;
+  }
+
+  #keep(part: Buffer): void {
+    if (this.#dropped) {
+      this.#dropped.end = Buffer.concat([this.#dropped.end, part.subarray(-EDGE_BYTES)]).subarray(-EDGE_BYTES);
+      this.#dropped.total += part.length;
+      return;
+    }
+    this.#parts.push(part);
+    this.#bytes += part.length;
+    this.#budget.left -= part.length;
+    if (this.#bytes <= SMALL_BYTES || (this.#bytes <= MAX_MESSAGE_BYTES && this.#budget.left >= 0)) return;
+    const start = Buffer.concat(this.#parts, EDGE_BYTES);
+    const dropped = { start, end: Buffer.concat(this.#parts.slice(-2)).subarray(-EDGE_BYTES), total: this.#bytes };
+    this.discard();
+    this.#dropped = dropped;
+  }
+}

@@ -1,0 +1,96 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer, type Server as HttpServer, type ServerResponse } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { resolve } from 'node:path';
+import type { Bailiff } from '../engine/bailiff.ts';
+import { BailiffError, errnoOf, messageOf } from '../protocol/errors.ts';
+import { foreignness, isLoopback } from './origin.ts';
+import { MAX_CONNECTIONS, type Server } from './socket.ts';
+import { serveWebSockets } from './websocket.ts';
+
+export interface ListenerSettings {
+  readonly listen?: { readonly host: string; readonly port: number };
+  readonly insecure_listen: boolean;
+  readonly tls?: { readonly cert: string; readonly key: string };
+  readonly public_url?: string;
+  readonly origins: readonly string[];
+}
+
+export interface Listener extends Server {
+  readonly url: string;
+  readonly port: number;
+}
+
+const USUAL = { host: '127.0.0.1', port: 7411 };
+
+/** The HTTP listener. Nothing behind it sees a request with a foreign Host or Origin. */
+export async function startListener(
+  bailiff: Bailiff,
+  settings: ListenerSettings,
+  report: (error: unknown) => void,
+): Promise<Listener> {
+  const server = await listen(settings, bailiff.home);
+  const { address, port } = server.address() as AddressInfo;
+  const url = `${settings.tls ? 'https' : 'http'}://${address.includes(':') ? `[${address}]` : address}:${port}`;
+  const ownUrls = [url, settings.public_url ?? url].map((text) => new URL(text));
+  const webSockets = serveWebSockets(bailiff, report);
+
+  server.on('error', report);
+  server.on('request', (request, response) => {
+    const foreign = foreignness(request, ownUrls, settings.origins);
+    if (foreign) answer(response, 403, foreign);
+    else answer(response, 404, 'there is nothing at this path; the WebSocket is at /rpc');
+  });
+  server.on('upgrade', (request, socket, head) => {
+    socket.on('error', () => {});
+    const foreign = foreignness(request, ownUrls, settings.origins);
+    if (!foreign && request.url?.split('?')[0] === '/rpc') return webSockets.upgrade(request, socket, head);
+    const body = JSON.stringify({ error: foreign ?? 'the WebSocket is at /rpc' });
+    const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}`;
+    socket.end(`HTTP/1.1 ${foreign ? '403 Forbidden' : '404 Not Found'}\r\n${headers}\r\n\r\n${body}`, () =>
+      socket.destroy(),
+    );
+  });
+  return {
+    url,
+    port,
+    stopAccepting: () => void server.close(),
+    async close() {
+      server.close();
+      await webSockets.close();
+      server.closeAllConnections();
+    },
+  };
+}
+
+async function listen(settings: ListenerSettings, home: string): Promise<HttpServer> {
+  const { listen: { host, port } = USUAL, tls } = settings;
+  if (!isLoopback(host) && !tls && !settings.insecure_listen) {
+    const remedy = 'set `tls` in config.yaml, or pass --insecure-listen if a proxy in front has TLS';
+    throw new BailiffError(
+      'BAD_SETTING',
+      `${host} is beyond loopback, where tokens would travel in the clear; ${remedy}`,
+    );
+  }
+  try {
+    const read = (file: string): Buffer => readFileSync(resolve(home, file));
+    const server = tls ? createTlsServer({ cert: read(tls.cert), key: read(tls.key) }) : createServer();
+    server.maxConnections = MAX_CONNECTIONS;
+    await once(server.listen({ host, port, backlog: MAX_CONNECTIONS }), 'listening');
+    return server;
+  } catch (error) {
+    // With no port asked for, another home's daemon on the usual one is no reason to fail.
+    if (!settings.listen && errnoOf(error) === 'EADDRINUSE')
+      return listen({ ...settings, listen: { host, port: 0 } }, home);
+    throw new BailiffError(
+      'CANNOT_LISTEN',
+      `cannot listen on ${host}:${port}: ${messageOf(error)}; check --listen and \`tls\``,
+    );
+  }
+}
+
+function answer(response: ServerResponse, status: number, error: string): void {
+  response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ error }));
+}

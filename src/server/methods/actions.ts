@@ -1,0 +1,65 @@
+import { z } from 'zod';
+import { type Method, method } from './method.ts';
+
+const id = z.string("expected an action's id").min(1).max(128);
+const review = z
+  .object({
+    id,
+    note: z.string().max(2000).optional(),
+    reason: z.string().max(2000).optional(),
+    revision: id.optional(),
+  })
+  .transform(({ reason, note = reason, ...rest }) => ({ ...rest, note }));
+const wait = z.object({
+  id,
+  until: z.enum(['answered', 'reviewed', 'finished']).default('finished'),
+  timeout_ms: z
+    .int()
+    .min(0)
+    .max(2 ** 31 - 1)
+    .optional(),
+});
+
+export const ACTION_METHODS: Readonly<Record<string, Method>> = {
+  wait: method('agent', wait, ({ bailiff, principal, signal }, params) =>
+    within(params.timeout_ms, signal, (limited) => bailiff.engine.wait(principal, params.id, params.until, limited)),
+  ),
+  output: method('agent', z.object({ id, after: z.int().min(0).default(0) }), ({ bailiff, principal }, params) =>
+    bailiff.engine.output(principal, params.id, params.after),
+  ),
+  cancel: method('agent', z.object({ id }), ({ bailiff, principal, signal }, params) =>
+    bailiff.engine.cancel(principal, params.id, signal),
+  ),
+  undo: method('agent', z.object({ id }), ({ bailiff, principal }, params) =>
+    bailiff.engine.undo(principal, params.id),
+  ),
+  show: method('agent', z.object({ id }), ({ bailiff, principal }, params) =>
+    bailiff.engine.inspect(principal, params.id),
+  ),
+  holds: method('reviewer', z.object({}), ({ bailiff, principal }) => ({ holds: bailiff.engine.holds(principal) })),
+  approve: method('reviewer', review, ({ bailiff, principal, signal }, params) =>
+    bailiff.engine.approve(principal, params, signal),
+  ),
+  reject: method('reviewer', review, ({ bailiff, principal, signal }, params) =>
+    bailiff.engine.reject(principal, params, signal),
+  ),
+};
+
+/** Runs `work` with a signal that is also aborted after a time. `AbortSignal.any` leaks on a long-lived signal. */
+export async function within<T>(
+  timeoutMs: number | undefined,
+  signal: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  if (timeoutMs === undefined || signal.aborted) return work(signal);
+  const limit = new AbortController();
+  const abort = (): void => limit.abort();
+  const timer = setTimeout(abort, timeoutMs);
+  signal.addEventListener('abort', abort);
+  try {
+    return await work(limit.signal);
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', abort);
+  }
+}

@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
+import { type WebSocket, WebSocketServer } from 'ws';
+import type { Bailiff } from '../engine/bailiff.ts';
+import { MAX_MESSAGE_BYTES } from '../protocol/strict-json.ts';
+import { RpcConnection } from './json-rpc.ts';
+import { FAREWELL_MS } from './socket.ts';
+
+export interface WebSockets {
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+  close(): Promise<void>;
+}
+
+/** Serves JSON-RPC on WebSockets, one message a frame. */
+export function serveWebSockets(bailiff: Bailiff, report: (error: unknown) => void): WebSockets {
+  // A frame a little too large is read so that it can be answered; a far larger one closes with code 1009.
+  const server = new WebSocketServer({ noServer: true, maxPayload: 2 * MAX_MESSAGE_BYTES, clientTracking: false });
+  const connections = new Map<WebSocket, RpcConnection>();
+
+  function attend(socket: WebSocket): void {
+    const wire = {
+      send: (text: string) => socket.send(text),
+      unsentBytes: () => socket.bufferedAmount,
+      pause: () => socket.pause(),
+      resume: () => socket.resume(),
+      destroy: () => socket.terminate(),
+    };
+    const connection = new RpcConnection(bailiff, wire, report);
+    connections.set(socket, connection);
+    socket.on('message', (data) => connection.receive(data as Buffer));
+    socket.on('error', () => {});
+    socket.on('close', () => {
+      connections.delete(socket);
+      void connection.end();
+    });
+  }
+
+  async function hangUp([socket, connection]: [WebSocket, RpcConnection]): Promise<void> {
+    await connection.end();
+    socket.close(1001, 'the daemon is stopping');
+    await Promise.race([once(socket, 'close').catch(() => {}), setTimeout(FAREWELL_MS, undefined, { ref: false })]);
+    socket.terminate();
+  }
+
+  return {
+    upgrade: (request, socket, head) => server.handleUpgrade(request, socket, head, attend),
+    close: async () => void (await Promise.all([...connections].map(hangUp))),
+  };
+}
