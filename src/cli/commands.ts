@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+
+export interface CommandEntry {
+  readonly summary: string;
+  /** Loaded only when it is the one asked for, so that each command starts quickly. */
+  load(): Promise<{ define(command: Command): void }>;
+}
+
+export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
+  init: { summary: 'register a workspace, with keys and a policy', load: () => import('./init.ts') },
+  forget: { summary: 'stop serving a workspace', load: () => import('./forget.ts') },
+  serve: { summary: 'run the daemon', load: () => import('./serve.ts') },
+  health: {
+    summary: 'check that everything works, and say how to mend what does not',
+    load: () => import('./health.ts'),
+  },
+  exec: { summary: 'run a command through the gates', load: () => import('./exec.ts') },
+  sign: { summary: 'sign a proposal', load: () => import('./sign.ts') },
+  run: { summary: 'submit a signed proposal', load: () => import('./propose.ts') },
+  verify: { summary: "predict a signed proposal's decision", load: () => import('./propose.ts') },
+  dryrun: { summary: 'show what a signed proposal would change', load: () => import('./propose.ts') },
+  holds: { summary: 'list the actions that wait for a reviewer', load: () => import('./holds.ts') },
+  approve: { summary: 'approve a held action, and print its result', load: () => import('./decide.ts') },
+  reject: { summary: 'reject a held action', load: () => import('./decide.ts') },
+  show: { summary: 'print an action with its diff', load: () => import('./show.ts') },
+  undo: { summary: "revert an action's changes", load: () => import('./undo.ts') },
+  cancel: { summary: 'stop a running action, or withdraw a held one', load: () => import('./cancel.ts') },
+  observe: { summary: 'record what the policy would stop, and allow it', load: () => import('./mode.ts') },
+  enforce: { summary: 'make the policy binding', load: () => import('./mode.ts') },
+  keys: { summary: 'add, list, expire, revoke and rotate signing keys', load: () => import('./keys.ts') },
+  tokens: { summary: 'add, list and revoke bearer keys', load: () => import('./tokens.ts') },
+  audit: { summary: 'follow, export and verify the log', load: () => import('./audit/index.ts') },
+  'audit-verify': { summary: 'the same as `audit verify`', load: () => import('./audit/verify.ts') },
+};

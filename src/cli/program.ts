@@ -1,0 +1,51 @@
+import { Command, CommanderError } from 'commander';
+import { BailiffError, errnoOf, messageOf } from '../protocol/errors.ts';
+import { VERSION } from '../protocol/version.ts';
+import { visibleLines } from '../protocol/visible.ts';
+import { COMMANDS } from './commands.ts';
+import { EXIT } from './invocation.ts';
+
+/** Runs one command line, and gives its exit code. */
+export async function runCli(args: readonly string[]): Promise<number> {
+  // A reader such as `head` may leave early.
+  process.stdout.on('error', (error) => process.exit(errnoOf(error) === 'EPIPE' ? EXIT.done : EXIT.cannotRun));
+  const program = new Command('bailiff')
+    .description('Gates, performs and records the side effects of AI agents.')
+    .version(VERSION)
+    .enablePositionalOptions()
+    .showHelpAfterError('(add --help to see how it is used)')
+    .exitOverride();
+  try {
+    const wanted = args.find((word, at) => Object.hasOwn(COMMANDS, word) && args[at - 1] !== '--home');
+    for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
+      const command = program
+        .command(name)
+        .summary(summary)
+        .description(`${summary[0]?.toUpperCase()}${summary.slice(1)}.`);
+      if (name === wanted) (await load()).define(command);
+    }
+    addCommonOptions(program);
+    await program.parseAsync(args, { from: 'user' });
+    return Number(process.exitCode ?? EXIT.done);
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.cannotRun;
+    return complain(error, args);
+  }
+}
+
+function addCommonOptions(command: Command): void {
+  const has = (flag: string): boolean => command.options.some(({ long }) => long === flag);
+  command.option('--home <dir>', "Bailiff's home (or BAILIFF_HOME)").option('--json', 'print JSON');
+  if (!has('--store')) command.option('--store <url>', 'the store (or BAILIFF_STORE)');
+  command.commands.forEach(addCommonOptions);
+}
+
+function complain(error: unknown, args: readonly string[]): number {
+  const code = error instanceof BailiffError ? error.code : 'INTERNAL_ERROR';
+  const message = messageOf(error);
+  const ownArgs = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  if (ownArgs.includes('--json')) process.stdout.write(`${JSON.stringify({ ok: false, error: { code, message } })}\n`);
+  process.stderr.write(`bailiff: ${visibleLines(message)}\n`);
+  if (process.env.BAILIFF_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
+  return ['NOT_FOUND', 'FORBIDDEN'].includes(code) ? EXIT.failed : EXIT.cannotRun;
+}
