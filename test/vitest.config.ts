@@ -8,6 +8,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,
+    reporters: ['default', './test/support/tally-reporter.ts'],
     expect: { requireAssertions: true, poll: { timeout: 15_000 } },
   },
 });

@@ -1,0 +1,34 @@
+import { readdirSync } from 'node:fs';
+import { cpus, release, totalmem } from 'node:os';
+
+const wanted = process.argv.slice(2);
+const names = readdirSync(new URL('.', import.meta.url))
+  .filter((file) => file.endsWith('.bench.ts'))
+  .map((file) => file.replace('.bench.ts', ''));
+const unknown = wanted.find((name) => !names.includes(name));
+if (unknown) {
+  console.error(`There is no benchmark "${unknown}". There are: ${names.join(', ')}.`);
+  process.exit(2);
+}
+
+const round = (number) => Number(number.toPrecision(3)).toLocaleString('en');
+
+function cells({ work, value, unit = '', against, floor, atMost, atLeast, skipped }) {
+  if (skipped) return [work, '', '', '', '', `skipped: ${skipped}`];
+  const figure = against ? value / floor : value;
+  const suffix = against ? '×' : ` ${unit}`;
+  const target = atMost !== undefined ? `≤ ${atMost}${suffix}` : atLeast !== undefined ? `≥ ${atLeast}${suffix}` : '';
+  const met = figure <= (atMost ?? Number.POSITIVE_INFINITY) && figure >= (atLeast ?? Number.NEGATIVE_INFINITY);
+  if (!met) process.exitCode = 1;
+  const beside = against ? [`${against}: ${round(floor)} ${unit}`, `${round(figure)}×`] : ['', ''];
+  return [work, `${round(value)} ${unit}`, ...beside, target, target && (met ? 'met' : 'MISSED')];
+}
+
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${round(totalmem() / 2 ** 30)} GiB, Linux ${release()}, Node.js ${process.version}\n`,
+);
+console.log('| Work | Measured | Floor or peer | Ratio | Target | |\n|---|---|---|---|---|---|');
+for (const name of wanted.length > 0 ? wanted : names) {
+  const { default: measure } = await import(`./${name}.bench.ts`);
+  for (const row of await measure()) console.log(`| ${cells(row).join(' | ')} |`);
+}
