@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import type { KeyObject } from 'node:crypto';
+import { readFileSync, realpathSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { Document, isMap, isNode, isScalar, isSeq, parseDocument, visit, type YAMLMap } from 'yaml';
 import { BailiffError } from '../protocol/errors.ts';
@@ -7,6 +8,7 @@ import { describeProblem, type Loaded, loadPolicy, loadPolicyText } from './load
 import type { Mode, Policy } from './policy.ts';
 import { replacePolicyFile } from './save.ts';
 import { type RuleInput, SHORTHAND_KEYS } from './schema.ts';
+import { signatureLine, splitSignature } from './signature.ts';
 
 export type { RuleInput } from './schema.ts';
 
@@ -77,6 +79,14 @@ export function addRule(file: string, rule: RuleInput): string {
   return id;
 }
 
+/** Ends the policy with an operator's signature, in place of any that it had. */
+export function signPolicy(file: string, key: KeyObject, keyId: string, signedAt: string): void {
+  rewrite(file, (text, { format, contentDigest }) => {
+    if (format === 'lbe') requireOwnFormat(file, { format }, 'cannot carry a signature');
+    return splitSignature(text).body + signatureLine({ file: realpathSync(file), contentDigest }, key, keyId, signedAt);
+  });
+}
+
 /** YAML in the style of the presets: lists of patterns on one line where they fit. */
 export function printPolicy(value: unknown): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
@@ -121,7 +131,7 @@ function valid(loaded: Loaded, otherwise: string): Policy {
   );
 }
 
-function requireOwnFormat(file: string, { format }: Policy, limit: string): void {
+function requireOwnFormat(file: string, { format }: Pick<Policy, 'format'>, limit: string): void {
   if (format === 'bailiff') return;
   const message = `${file} is in the ${format} format, which ${limit}; rewrite it with "bailiff policy convert"`;
   throw new BailiffError('POLICY_FOREIGN', message);

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Effect } from '../protocol/effect.ts';
 import { readCommand } from './command/read.ts';
-import { weigh } from './decide.ts';
+import { decide } from './decide.ts';
 import { endpointOf } from './hosts.ts';
 import type { Policy } from './policy.ts';
 import type { Place } from './problem.ts';
@@ -29,7 +29,7 @@ export interface ExampleResult {
 export function runExamples(policy: Policy): ExampleResult[] {
   return policy.examples.map((example) => {
     const { effects, facts } = judgementOf(example);
-    const verdict = weigh(policy, effects, facts).enforced;
+    const verdict = decide({ ...policy, mode: 'enforce' }, effects, facts);
     const { action, resource } = targetOf(example);
     const { expect, rule } = example;
     return {

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { errnoOf, messageOf } from '../protocol/errors.ts';
+import { decodeSavedText } from '../protocol/saved-text.ts';
 import { conditionCompiler } from './condition.ts';
 import { readAnyFormat } from './formats/detect.ts';
 import type { Translation } from './formats/translation.ts';
@@ -10,6 +11,7 @@ import type { Policy } from './policy.ts';
 import { type Place, type Problem, suggestAmong } from './problem.ts';
 import { compileRule, type Rule } from './rule.ts';
 import { indexRules } from './rule-index.ts';
+import { splitSignature } from './signature.ts';
 
 export { describeProblem, type Problem } from './problem.ts';
 
@@ -21,7 +23,7 @@ const MAX_BYTES = 4 * 1024 * 1024;
 /** What has been gathered from a policy and the files that it extends. */
 interface Gathered {
   readonly files: string[];
-  readonly parts: (Translation & { readonly digest: string })[];
+  readonly parts: (Translation & { readonly digest: string; readonly text: string; readonly file: string })[];
   readonly problems: Problem[];
 }
 
@@ -42,6 +44,9 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
   const rules = parts.flatMap((part, index) => compileRules(part, index === 0, compileCondition, problems));
   const [own] = parts;
   if (!own || problems.length > 0) return { problems, files };
+  const { body, signature } = splitSignature(own.text);
+  const extended = parts.slice(1).filter((part) => !isPreset(part.file));
+  const texts = [body, ...extended.map(({ text }) => text)].map((text) => text.replaceAll('\r\n', '\n'));
   const policy: Policy = {
     format: own.format,
     mode: own.spec.mode ?? 'enforce',
@@ -53,6 +58,12 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
     index: indexRules(rules),
     examples: (own.spec.tests ?? []).map((example, index) => ({ ...example, place: own.placeOf(['tests', index]) })),
     notes: parts.flatMap(({ notes }) => notes ?? []),
+    roster: {
+      roles: new Map(parts.flatMap(({ roster }) => [...(roster?.roles ?? [])])),
+      delegations: new Map(parts.flatMap(({ roster }) => [...(roster?.delegations ?? [])])),
+    },
+    signature,
+    contentDigest: sha256(JSON.stringify(texts)),
   };
   return { policy };
 }
@@ -66,19 +77,21 @@ function gather(gathered: Gathered, file: string, namedAt: Place, within: string
   if (files.includes(file)) return;
   files.push(file);
   let bytes: Uint8Array;
+  let text: string;
   try {
     bytes = content ?? readPolicyFile(file);
     if (bytes.length > MAX_BYTES) throw new Error('it is larger than 4 MiB');
+    text = decodeSavedText(bytes);
   } catch (error) {
     problems.push({ ...namedAt, ...explainUnread(file, error, within.length > 0) });
     return;
   }
-  const part = readAnyFormat(file, bytes);
+  const part = readAnyFormat(file, text);
   if ('problems' in part) {
     problems.push(...part.problems);
     return;
   }
-  parts.push({ ...part, digest: sha256(bytes) });
+  parts.push({ ...part, digest: sha256(bytes), text, file });
   for (const [index, name] of (part.spec.extends ?? []).entries()) {
     const place = part.placeOf(['extends', index]);
     const presets = /[./]/.test(name) ? undefined : presetNames();
@@ -131,6 +144,10 @@ function explainUnread(file: string, error: unknown, isExtended: boolean): Pick<
 
 export function presetFolder(): string {
   return dirname(createRequire(import.meta.url).resolve('#policies/coding.yaml'));
+}
+
+export function isPreset(file: string): boolean {
+  return dirname(file) === presetFolder();
 }
 
 function presetNames(): string[] {

@@ -1,5 +1,6 @@
 import {
   type Document,
+  type DocumentOptions,
   isAlias,
   isMap,
   isNode,
@@ -7,6 +8,7 @@ import {
   isSeq,
   LineCounter,
   parseDocument,
+  type SchemaOptions,
   type YAMLError,
 } from 'yaml';
 import type { z } from 'zod';
@@ -34,14 +36,24 @@ const REMEDIES: Partial<Record<YAMLError['code'], string>> = {
 };
 const QUOTE_IT = 'Put quotes around a pattern that starts with * or !, or that holds ": ", brackets or braces.';
 
-export function parseSource(file: string, text: string, version: '1.1' | '1.2' = '1.2'): Source | Problems {
+export function parseSource(
+  file: string,
+  text: string,
+  dialect: DocumentOptions & SchemaOptions = {},
+): Source | Problems {
   const lineCounter = new LineCounter();
   const placeAt = (offset: number): Place => {
     const { line, col } = lineCounter.linePos(offset);
     return { file, line: Math.max(line, 1), column: Math.max(col, 1) };
   };
   try {
-    const document = parseDocument(text, { version, lineCounter, merge: true, prettyErrors: false, stringKeys: true });
+    const document = parseDocument(text, {
+      ...dialect,
+      lineCounter,
+      merge: true,
+      prettyErrors: false,
+      stringKeys: true,
+    });
     // A warning is an unknown tag, such as an unquoted `!pattern`, which would be read as nothing.
     const [fault] = [...document.errors, ...document.warnings];
     if (fault) {

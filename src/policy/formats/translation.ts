@@ -1,13 +1,40 @@
-import type { Format } from '../policy.ts';
+import { z } from 'zod';
+import type { Format, Mode, Roster } from '../policy.ts';
 import type { Place, Problem } from '../problem.ts';
-import type { PolicySpec } from '../schema.ts';
-import type { KeyPath } from '../source.ts';
+import type { PolicySpec, RuleSpec } from '../schema.ts';
+import type { KeyPath, Source } from '../source.ts';
 
 /** One policy file, of any format, in Bailiff's own terms. */
 export interface Translation {
   readonly format: Format;
   readonly spec: PolicySpec;
   readonly notes?: readonly Problem[];
+  readonly roster?: Roster;
   /** Where a part of `spec` came from. */
   placeOf(path: KeyPath): Place;
+}
+
+/** Keys that the other formats' users write for the reader alone. Any other unknown key might be a slip, and is refused. */
+export const REMARKS = {
+  name: z.unknown().optional(),
+  description: z.unknown().optional(),
+  comment: z.unknown().optional(),
+  note: z.unknown().optional(),
+};
+
+/** A translated rule, with the path of what it was made from. */
+export type Placed = RuleSpec & { readonly id: string; readonly at: KeyPath };
+
+export function translation(format: Format, source: Source, placed: readonly Placed[], mode?: Mode): Translation {
+  const uses = new Map<string, number>();
+  const rules = placed.map(({ at: _at, ...rule }) => {
+    const count = (uses.get(rule.id) ?? 0) + 1;
+    uses.set(rule.id, count);
+    return { ...rule, id: count === 1 ? rule.id : `${rule.id}#${count}` };
+  });
+  return {
+    format,
+    spec: { version: 1, mode, rules },
+    placeOf: ([key, index]) => source.placeOf((key === 'rules' && placed[Number(index)]?.at) || []),
+  };
 }

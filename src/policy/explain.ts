@@ -1,0 +1,55 @@
+import type { ReasonCode } from '../protocol/codes.ts';
+import type { Effect } from '../protocol/effect.ts';
+import type { Decision } from '../protocol/result.ts';
+import { decide, winnerOf } from './decide.ts';
+import type { Judgement } from './examples.ts';
+import { examiner } from './findings.ts';
+import { STRICTNESS } from './merge.ts';
+import type { Policy } from './policy.ts';
+import { describePlace } from './problem.ts';
+import type { Verdict } from './verdict.ts';
+
+interface Outcome {
+  readonly decision: Decision;
+  readonly reason_code: ReasonCode;
+}
+
+export interface ExplainedEffect extends Outcome, Pick<Effect, 'action' | 'resource' | 'alias'> {
+  /** Every rule that matched, the strictest first. */
+  readonly matched: readonly (Outcome & {
+    readonly rule: string;
+    readonly at: string;
+    readonly provisional?: boolean;
+  })[];
+  /** Null when no rule decided. */
+  readonly winner: string | null;
+}
+
+export interface Explanation {
+  readonly verdict: Verdict;
+  readonly effects: readonly ExplainedEffect[];
+}
+
+export function explain(policy: Policy, { effects, facts }: Judgement): Explanation {
+  const examine = examiner(policy, effects, facts);
+  const explained = effects.flatMap((effect) => {
+    const findings = examine(effect).sort((a, b) => STRICTNESS[b.decision] - STRICTNESS[a.decision]);
+    const winner = winnerOf(findings);
+    if (!winner) return [];
+    const matched = findings.flatMap(({ rule, decision, code, provisional }) =>
+      rule
+        ? {
+            rule: rule.id,
+            at: describePlace(rule.place),
+            decision,
+            reason_code: code,
+            ...(provisional && { provisional }),
+          }
+        : [],
+    );
+    const { action, resource, alias } = effect;
+    const { decision, code, rule } = winner;
+    return { action, resource, alias, decision, reason_code: code, matched, winner: rule?.id ?? null };
+  });
+  return { verdict: decide(policy, effects, facts), effects: explained };
+}
