@@ -37,7 +37,7 @@ export function findProgram(name: string, workspaceRoots: readonly string[] = []
   const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
   for (const folder of folders.filter((each) => !each.endsWith('/node_modules/.bin'))) {
     const path = join(folder, name);
-    if (!isExecutable(path)) continue;
+    if (!isProgram(path)) continue;
     const places = [realpathSync(folder), realpathSync(path)];
     if (!workspaceRoots.some((root) => places.some((place) => isWithin(root, place)))) return path;
   }
@@ -64,7 +64,7 @@ export function isWithin(folder: string, path: string): boolean {
   return path === folder || path.startsWith(folder === '/' ? folder : `${folder}/`);
 }
 
-function isExecutable(path: string): boolean {
+export function isProgram(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
     return statSync(path).isFile();

@@ -25,8 +25,10 @@ export const sandboxSettings = z
         staged_bytes: amount(4 * GIB),
         /** For each of `/tmp`, the home folder and `/dev/shm`, which live in memory. */
         scratch_bytes: amount(2 * GIB),
-        /** For each of stdout and stderr. */
+        /** How much of each of stdout and stderr a result keeps. */
         output_bytes: amount(MIB),
+        /** A command that prints more than this is ended, unless it runs in the background. */
+        flood_bytes: amount(GIB),
       })
       .prefault({}),
   })

@@ -1,0 +1,115 @@
+import type { Scope } from '../../src/engine/scope.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
+import { findBubblewrap } from './bubblewrap.ts';
+import { claimCgroupParent, findCgroupParent } from './cgroup.ts';
+import { Launcher } from './launcher.ts';
+import { Inspector, type Layout, type Occasion } from './layout.ts';
+import { Networks } from './network.ts';
+import { Sandbox, type Yard } from './sandbox.ts';
+
+/** With two, one is being built while the other is used. */
+const SPARES_PER_LAYOUT = 2;
+const MAX_SPARES = 8;
+const SPARE_LIFE_MS = 10 * 60 * 1000;
+/** A quick command is answered before its replacement competes with it for a core. */
+const REFILL_AFTER_MS = 15;
+
+interface Spare {
+  readonly key: string;
+  readonly hidingKey: string;
+  readonly sandbox: Sandbox;
+  readonly expiry: NodeJS.Timeout;
+}
+
+/** Gives each command a sandbox of its own, built beforehand if the last command's layout still holds. */
+export class SandboxPool {
+  readonly inspector: Inspector;
+  readonly launcher = new Launcher();
+  readonly #given: Pick<Yard, 'settings' | 'home' | 'depot'>;
+  readonly #networks = new Networks();
+  readonly #inUse = new Set<Sandbox>();
+  readonly #disposals = new Set<Promise<void>>();
+  #spares: Spare[] = [];
+  #yard: Yard | undefined;
+  #closed = false;
+
+  constructor(given: Pick<Yard, 'settings' | 'home' | 'depot'>) {
+    this.#given = given;
+    this.inspector = new Inspector(given.settings);
+  }
+
+  /** The sandbox may not be `ready` yet. Whatever happens, it goes back to `release`. */
+  async take(occasion: Occasion): Promise<Sandbox> {
+    const { scope, terms, dryRun } = occasion;
+    const yard = this.#openYard();
+    const layout = await this.inspector.layoutFor(occasion);
+    if (this.#closed) throw new ActionError('INTERRUPTED', 'the daemon is stopping; send the command again later');
+    const key = JSON.stringify(layout);
+    const isUsual = !layout.writable && !dryRun;
+    // Another actor may have other terms, but under the same ones another layout means that the workspace has changed.
+    const isStale = (spare: Spare) =>
+      spare.key !== key && spare.hidingKey === terms.hidingKey && spare.sandbox.layout.root === layout.root;
+    this.#dropSpares((spare) => !spare.sandbox.isUsable || (isUsual && isStale(spare)));
+
+    const spare = this.#spares.find((each) => each.key === key);
+    this.#spares = this.#spares.filter((each) => each !== spare);
+    clearTimeout(spare?.expiry);
+    const sandbox = spare?.sandbox ?? new Sandbox(yard, scope, layout);
+    this.#inUse.add(sandbox);
+    if (isUsual) {
+      const refill = () => this.#refill(yard, scope, layout, key, terms.hidingKey);
+      sandbox.ready.then(
+        () => setTimeout(refill, REFILL_AFTER_MS).unref(),
+        () => this.#dropSpares((each) => each.key === key),
+      );
+    }
+    return sandbox;
+  }
+
+  release(sandbox: Sandbox): void {
+    if (this.#inUse.delete(sandbox)) this.#dispose(sandbox);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    this.#dropSpares(() => true);
+    for (const sandbox of this.#inUse) this.release(sandbox);
+    await Promise.all(this.#disposals);
+    await Promise.all([this.#networks.close(), this.launcher.close()]);
+  }
+
+  #openYard(): Yard {
+    if (this.#yard) return this.#yard;
+    findBubblewrap();
+    const cgroupParent = findCgroupParent(this.#given.settings);
+    if (cgroupParent) claimCgroupParent(cgroupParent);
+    this.#yard = { ...this.#given, launcher: this.launcher, networks: this.#networks, cgroupParent };
+    return this.#yard;
+  }
+
+  #refill(yard: Yard, scope: Scope, layout: Layout, key: string, hidingKey: string): void {
+    const have = this.#spares.filter((spare) => spare.key === key).length;
+    for (let count = have; count < SPARES_PER_LAYOUT && !this.#closed; count++) {
+      const sandbox = new Sandbox(yard, scope, layout);
+      const drop = () => this.#dropSpares((spare) => spare.sandbox === sandbox);
+      this.#spares.push({ key, hidingKey, sandbox, expiry: setTimeout(drop, SPARE_LIFE_MS).unref() });
+      sandbox.ready.catch(drop);
+    }
+    const surplus = this.#spares.slice(0, -MAX_SPARES);
+    this.#dropSpares((spare) => surplus.includes(spare));
+  }
+
+  #dropSpares(isUnwanted: (spare: Spare) => boolean): void {
+    const unwanted = this.#spares.filter(isUnwanted);
+    this.#spares = this.#spares.filter((spare) => !unwanted.includes(spare));
+    for (const { sandbox, expiry } of unwanted) {
+      clearTimeout(expiry);
+      this.#dispose(sandbox);
+    }
+  }
+
+  #dispose(sandbox: Sandbox): void {
+    const disposal = sandbox.dispose().finally(() => this.#disposals.delete(disposal));
+    this.#disposals.add(disposal);
+  }
+}

@@ -1,0 +1,165 @@
+import { readdirSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Scope } from '../../src/engine/scope.ts';
+import { BailiffError, messageOf } from '../../src/protocol/errors.ts';
+import type { Depot } from '../workspace/depot.ts';
+import { findBubblewrap, sandboxUnavailable } from './bubblewrap.ts';
+import { type Cgroup, type CgroupParent, makeCgroup } from './cgroup.ts';
+import type { Launcher } from './launcher.ts';
+import type { Layout } from './layout.ts';
+import type { Network, Networks } from './network.ts';
+import { Pipes, type Reader } from './pipes.ts';
+import type { SandboxSettings } from './settings.ts';
+import { furnish, kitFor, openCaches, WITHOUT_OVERLAY } from './staging.ts';
+import { foldersOf, type Job, jobScript, STATUS, startupScript } from './startup.ts';
+
+const KEPT_STATUS_CHARACTERS = 4096;
+
+/** What all sandboxes share. */
+export interface Yard {
+  readonly settings: SandboxSettings;
+  readonly home: string;
+  readonly depot: Pick<Depot, 'stagingFolder' | 'dropStagingFolder'>;
+  readonly launcher: Launcher;
+  readonly networks: Networks;
+  readonly cgroupParent: CgroupParent | undefined;
+}
+
+/** A sandbox for one command. It starts building itself at once, and then waits for that command. */
+export class Sandbox {
+  readonly layout: Layout;
+  /** Rejects with an `ActionError` if the sandbox cannot start. */
+  readonly ready: Promise<void>;
+  folder = '';
+  network: Network | undefined;
+  cgroup: Cgroup | undefined;
+
+  readonly #yard: Yard;
+  #pipes: Pipes | undefined;
+  #status = '';
+  #onStatus = () => {};
+  #readers: { stdout: Reader; stderr: Reader } | undefined;
+  #drained: Promise<unknown> = Promise.resolve();
+  /** Resolves when no process of the sandbox is left. */
+  #gone: Promise<unknown> = Promise.resolve();
+  #ending = false;
+
+  constructor(yard: Yard, scope: Scope, layout: Layout) {
+    this.#yard = yard;
+    this.layout = layout;
+    this.ready = this.#start(scope).catch((error) => {
+      const remedy = "Check that Bailiff's home is writable and has room, then run `bailiff health`.";
+      throw error instanceof BailiffError ? error : sandboxUnavailable(messageOf(error), remedy);
+    });
+    // Nobody waits for a spare sandbox yet.
+    this.ready.catch(() => {});
+  }
+
+  /** False once it has failed, or something has ended it. */
+  get isUsable(): boolean {
+    return !this.#ending && this.#exitCode === undefined;
+  }
+
+  /** Each upper folder, and where it is mounted. */
+  get uppers(): { upper: string; at: string }[] {
+    const layers = this.layout.writable ? [] : this.layout.layers;
+    return layers.map((layer) => ({ upper: join(this.folder, foldersOf(layer).upper), at: layer.at }));
+  }
+
+  /** Gives the exit code, or undefined if the sandbox was ended first. By then all output has been read. */
+  async run(job: Job, readers: { stdout: Reader; stderr: Reader }): Promise<number | undefined> {
+    this.#readers = readers;
+    if (job.stdin) await writeFile(join(this.folder, 'stdin'), job.stdin);
+    if (!this.#ending) this.#pipes?.sendJob(jobScript(job));
+    await this.#until(() => this.#exitCode !== undefined);
+    const exitCode = this.#exitCode;
+    void this.end();
+    await this.#drained;
+    return exitCode;
+  }
+
+  hasStagedAnything(): boolean {
+    try {
+      return this.uppers.some(({ upper }) => readdirSync(upper).length > 0);
+    } catch {
+      return true;
+    }
+  }
+
+  /** Kills every process, and resolves once none is left. */
+  async end(): Promise<void> {
+    this.#ending = true;
+    this.#pipes?.cutLifeline();
+    await this.ready.catch(() => {});
+    await this.#gone;
+  }
+
+  /** Never throws. */
+  async dispose(): Promise<void> {
+    await this.end();
+    this.#pipes?.close();
+    await Promise.all([
+      this.network && this.#yard.networks.giveBack(this.layout, this.network),
+      this.cgroup?.remove(),
+      this.folder && this.#yard.depot.dropStagingFolder(this.folder),
+    ]);
+  }
+
+  async #start(scope: Scope): Promise<void> {
+    const { layout } = this;
+    const { settings, home, depot, launcher, networks, cgroupParent } = this.#yard;
+    const { limits } = settings;
+    const bubblewrap = findBubblewrap([layout.root, ...scope.otherRoots]);
+    const folder = await depot.stagingFolder(scope);
+    this.folder = folder;
+    await furnish(folder, layout, launcher);
+    const [caches, kit] = await Promise.all([openCaches(home, settings.caches, layout), kitFor(layout)]);
+    this.cgroup = cgroupParent && (await makeCgroup(cgroupParent, limits));
+    this.network = await networks.take(layout, bubblewrap);
+    if (this.#ending) return;
+
+    const pipes = new Pipes(folder);
+    this.#pipes = pipes;
+    const statusEnded = pipes.read('status', (bytes) => {
+      this.#status = (this.#status + bytes).slice(-KEPT_STATUS_CHARACTERS);
+      this.#onStatus();
+    });
+    this.#drained = Promise.all([
+      pipes.read('stdout', (bytes) => this.#readers?.stdout(bytes)),
+      pipes.read('stderr', (bytes) => this.#readers?.stderr(bytes)),
+    ]);
+    const entries = { enterNetwork: this.network?.enter, cgroupEntry: this.cgroup?.entry };
+    const script = startupScript({ layout, limits, bubblewrap, folder, caches, kit, ...entries });
+    this.#gone = launcher.run(script).then(async () => {
+      this.#ending = true;
+      pipes.cutLifeline();
+      // The supervisor holds this pipe, so its end is proof even if the launcher was killed.
+      if (this.#status) await statusEnded;
+      else await new Promise(setImmediate);
+    });
+
+    await this.#until(() => this.#status.includes(STATUS.ready) || this.#exitCode !== undefined);
+    if (!this.#status.includes(STATUS.ready)) throw this.#whyNot();
+  }
+
+  get #exitCode(): number | undefined {
+    const code = new RegExp(`${STATUS.exit} (\\d+)\n`).exec(this.#status)?.[1];
+    return code === undefined ? undefined : Number(code);
+  }
+
+  /** Waits for a status, or for the sandbox to be gone. */
+  #until(reached: () => boolean): Promise<unknown> {
+    return new Promise((resolve) => {
+      this.#onStatus = () => reached() && resolve(undefined);
+      this.#onStatus();
+      this.#gone.then(resolve);
+    });
+  }
+
+  #whyNot(): Error {
+    const said = this.#status.replace(/^bailiff: .*$|dmesg\(1\).*$/gm, '');
+    if (!this.#status.includes(STATUS.noOverlay)) return sandboxUnavailable(said);
+    return sandboxUnavailable(`an overlay cannot be mounted on the workspace (${said.trim()})`, WITHOUT_OVERLAY);
+  }
+}

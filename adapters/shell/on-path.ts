@@ -1,0 +1,21 @@
+import { basename, delimiter, dirname, isAbsolute, join } from 'node:path';
+import { findProgram, isProgram, isWithin } from '../sandbox/bubblewrap.ts';
+import { realPathOf } from '../sandbox/toolchains.ts';
+
+/**
+ * Says whether a program word is the program that its base name finds on the daemon's PATH. One that lies in the
+ * workspace never is, even where the PATH leads there: an agent could have written it.
+ */
+export function pathCheckFor(root: string): (program: string) => boolean {
+  const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
+  const inWorkspace = folders.filter((folder) =>
+    [folder, realPathOf(folder) ?? folder].some((it) => isWithin(root, it)),
+  );
+  return (program) => {
+    if (!program.includes('/')) return !inWorkspace.some((folder) => isProgram(join(folder, program)));
+    const folder = dirname(program);
+    const isFixed = ['/bin', '/usr/bin', ...folders].includes(folder) && !inWorkspace.includes(folder);
+    const found = isFixed ? findProgram(basename(program), [root]) : undefined;
+    return found !== undefined && realPathOf(found) === realPathOf(program);
+  };
+}

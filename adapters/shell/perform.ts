@@ -1,0 +1,151 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Mandate, Outcome } from '../../src/engine/adapter.ts';
+import type { Scope } from '../../src/engine/scope.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
+import type { Warning } from '../../src/protocol/result.ts';
+import { type Egress, unlessAborted } from '../http/egress.ts';
+import type { Occasion } from '../sandbox/layout.ts';
+import type { SandboxPool } from '../sandbox/pool.ts';
+import { quote } from '../sandbox/quote.ts';
+import type { Sandbox } from '../sandbox/sandbox.ts';
+import type { Limits } from '../sandbox/settings.ts';
+import type { Job } from '../sandbox/startup.ts';
+import type { Depot } from '../workspace/depot.ts';
+import { Capture } from './capture.ts';
+import { Connections } from './connections.ts';
+import {
+  exitFailure,
+  limitBehind,
+  mayBeOwnership,
+  overLimit,
+  secretsTouched,
+  stagingHints,
+  standInWarning,
+} from './endings.ts';
+import type { ShellPayload } from './payload.ts';
+import { watch } from './watch.ts';
+
+export interface Means {
+  readonly pool: SandboxPool;
+  readonly depot: Depot;
+  readonly egress: Egress;
+  readonly limits: Limits;
+}
+
+interface Ran {
+  readonly output: { exit_code: number | null; stdout: string; stderr: string; truncated: boolean };
+  readonly warnings: readonly Warning[];
+  /** Why Bailiff ended it. */
+  readonly breach?: unknown;
+}
+
+/** Runs a command in a sandbox, and gives what it printed and what it would change. It starts in `scope.base`. */
+export async function performCommand(
+  means: Means,
+  payload: ShellPayload,
+  scope: Scope,
+  mandate: Mandate,
+): Promise<Outcome> {
+  const { terms, dryRun, signal } = mandate;
+  const background = payload.background === true;
+  if (background && !terms.unstaged) {
+    throw new ActionError(
+      'SANDBOX_UNAVAILABLE',
+      'a background command needs a rule with `staged: false` for each command of its line',
+    );
+  }
+  const job = jobOf(payload, scope);
+  const occasion = { scope, terms, dryRun, background };
+  const startedAt = Date.now();
+  const sandbox = await means.pool.take(occasion);
+  try {
+    await unlessAborted(sandbox.ready, signal);
+    const { output, warnings, breach } = await run(means, sandbox, job, occasion, mandate);
+    try {
+      if (breach) throw breach;
+      if (signal.aborted) return { output, warnings };
+      const ending = await conclude(means, sandbox, output, { scope, id: mandate.id, startedAt });
+      return { ...ending, output, warnings: [...warnings, ...(ending.warnings ?? [])] };
+    } catch (error) {
+      if (!(error instanceof ActionError)) throw error;
+      return { output, warnings, failure: { code: error.code, message: error.message } };
+    }
+  } finally {
+    means.pool.release(sandbox);
+  }
+}
+
+function jobOf({ command, argv = [], env, stdin }: ShellPayload, { workspace, base }: Scope): Job {
+  const { root, gitFolder } = workspace;
+  const folder = gitFolder && base.startsWith('.git/') ? join(gitFolder, base.slice('.git/'.length)) : join(root, base);
+  if (!statSync(`${folder}/`, { throwIfNoEntry: false })) {
+    throw new ActionError('NOT_FOUND', `there is no folder ${base} to run in; make it first, or give another cwd`);
+  }
+  return { source: command ?? `exec -- ${quote(...argv)}`, folder, env, stdin };
+}
+
+async function run(means: Means, sandbox: Sandbox, job: Job, occasion: Occasion, mandate: Mandate): Promise<Ran> {
+  const { pool, egress, limits } = means;
+  const { network, folder, layout } = sandbox;
+  const captureOf = (stream: 'stdout' | 'stderr') =>
+    new Capture(limits.output_bytes, (text) => mandate.emit(stream, text), occasion.background);
+  const [stdout, stderr] = [captureOf('stdout'), captureOf('stderr')];
+  let breach: unknown;
+  const end = () => void sandbox.end();
+  const endFor = (cause: unknown) => {
+    breach ??= cause;
+    end();
+  };
+  const readerOf = (capture: Capture) => (bytes: Buffer) => {
+    capture.add(bytes);
+    const floods = !occasion.background && stdout.bytes + stderr.bytes > limits.flood_bytes;
+    if (floods && !breach) endFor(overLimit('flood_bytes', limits));
+  };
+
+  const connections = network && new Connections(network, folder, mandate, egress);
+  const stopWatching = watch(pool, sandbox, occasion, limits, endFor);
+  mandate.signal.addEventListener('abort', end);
+  let exitCode: number | undefined;
+  let warnings: Warning[];
+  try {
+    await connections?.publish(layout.publishedPorts);
+    mandate.signal.throwIfAborted();
+    mandate.started();
+    exitCode = await sandbox.run(job, { stdout: readerOf(stdout), stderr: readerOf(stderr) });
+  } finally {
+    stopWatching();
+    mandate.signal.removeEventListener('abort', end);
+    warnings = (await connections?.close()) ?? [];
+  }
+  const texts = { stdout: stdout.finish(), stderr: stderr.finish() };
+  const output = { exit_code: exitCode ?? null, ...texts, truncated: stdout.truncated || stderr.truncated };
+  return { output, warnings, breach };
+}
+
+/** Turns a command that ended by itself into its failure and its changeset. */
+async function conclude(
+  { pool, depot, limits }: Means,
+  sandbox: Sandbox,
+  { exit_code: exitCode, stderr }: Ran['output'],
+  action: { readonly scope: Scope; readonly id: string; readonly startedAt: number },
+): Promise<Outcome> {
+  const { layout, folder, uppers } = sandbox;
+  if (exitCode === null) {
+    throw new ActionError('INTERRUPTED', 'the sandbox was ended from outside, and its staged changes were dropped');
+  }
+  const limit = exitCode === 0 ? undefined : limitBehind(exitCode, await sandbox.cgroup?.exhausted());
+  if (limit) throw overLimit(limit, limits);
+  if (exitCode !== 0 && mayBeOwnership(stderr)) pool.inspector.forget();
+  const ending = { failure: exitFailure(exitCode), warnings: exitCode === 0 ? [] : stagingHints(layout, stderr) };
+  // Whatever a dying process stages after this look is dropped, so there is no need to wait for it.
+  if (!layout.writable && !sandbox.hasStagedAnything()) return ending;
+
+  // No process may be left that could alter a change after it has been judged.
+  await sandbox.end();
+  if (layout.writable) return ending;
+  const changeset = await depot.fromOverlay({ ...action, folder, layers: uppers, maxBytes: limits.staged_bytes });
+  const effects = secretsTouched(layout, changeset.changes);
+  const warnings = [...ending.warnings, ...changeset.warnings, ...effects.map(standInWarning)];
+  return { ...ending, changeset, effects, warnings };
+}

@@ -1,0 +1,78 @@
+import { statfs } from 'node:fs/promises';
+import { ActionError } from '../../src/protocol/errors.ts';
+import { isWithin } from '../sandbox/bubblewrap.ts';
+import type { Layout, Occasion } from '../sandbox/layout.ts';
+import type { SandboxPool } from '../sandbox/pool.ts';
+import { quote } from '../sandbox/quote.ts';
+import type { Sandbox } from '../sandbox/sandbox.ts';
+import type { Limits } from '../sandbox/settings.ts';
+import { overLimit } from './endings.ts';
+
+const STAGED_INTERVAL_MS = 100;
+const UNSTAGED_INTERVAL_MS = 1000;
+
+/** Checks now and then that a running command is still within its bounds. Gives the function that stops checking. */
+export function watch(
+  pool: SandboxPool,
+  sandbox: Sandbox,
+  occasion: Occasion,
+  limits: Limits,
+  onBreach: (breach: unknown) => void,
+): () => void {
+  const [check, intervalMs] = sandbox.layout.writable
+    ? [() => checkMasks(pool, sandbox.layout, occasion), UNSTAGED_INTERVAL_MS]
+    : [stagedBytesCheck(pool, sandbox, limits), STAGED_INTERVAL_MS];
+  let stopped = false;
+  const timer: NodeJS.Timeout = setTimeout(() => {
+    check().then(
+      () => stopped || timer.refresh(),
+      (breach) => stopped || onBreach(breach),
+    );
+  }, intervalMs);
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
+}
+
+/** Counting a large tree is slow, so it is done once, and then only when the disk has filled by enough to matter. */
+function stagedBytesCheck({ launcher }: SandboxPool, sandbox: Sandbox, limits: Limits): () => Promise<void> {
+  const step = limits.staged_bytes / 8;
+  // The command's own folders may be closed to their owner, who is root only in a user namespace.
+  const asRoot = sandbox.layout.host.privileged ? [] : ['unshare', '--map-root-user'];
+  const count = quote(...asRoot, 'du', '-csb', ...sandbox.uppers.map(({ upper }) => upper));
+  const isOver = `total=$(${count} | tail -n 1); (( \${total%%[!0-9]*} > ${limits.staged_bytes} ))`;
+  let mostFree = Number.POSITIVE_INFINITY;
+  return async () => {
+    const { bfree, bsize } = await statfs(sandbox.folder);
+    const free = bfree * bsize;
+    const hasFilled = mostFree - free > step;
+    if (hasFilled || free > mostFree) mostFree = free;
+    if (hasFilled && (await launcher.run(isOver)) === 0) throw overLimit('staged_bytes', limits);
+  };
+}
+
+/**
+ * An unstaged command sees the workspace itself, with a mount over each entry that it may not have. Such a mount falls
+ * off when the entry is replaced from outside, and a new entry has none.
+ */
+async function checkMasks({ inspector }: SandboxPool, built: Layout, occasion: Occasion): Promise<void> {
+  const before = masksOf(built);
+  const isOwn = (path: string) => !before.has(path) && built.writable?.some(({ folder }) => isWithin(folder, path));
+  for (const [path, inode] of masksOf(await inspector.layoutFor({ ...occasion, dryRun: false }))) {
+    if (before.get(path) === inode || isOwn(path)) continue;
+    const message = `${path} was made or replaced while the command ran, and can no longer be kept from it`;
+    throw new ActionError('CONFLICT', `${message}; start the command again`);
+  }
+}
+
+/** The inode that each mount covers, by path. A policy file needs one only inside a writable folder. */
+function masksOf({ layers, writable = [] }: Layout): Map<string, number> {
+  const masks = layers.flatMap(({ folder, secrets, closed, channels, policyFiles }) => {
+    const exposed = policyFiles.filter(({ path }) => writable.some((it) => isWithin(it.folder, `${folder}/${path}`)));
+    return [...secrets, ...closed, ...channels, ...exposed].map(
+      ({ path, inode }) => [`${folder}/${path}`, inode] as const,
+    );
+  });
+  return new Map(masks);
+}
