@@ -14,6 +14,8 @@ const SPARE_LIFE_MS = 10 * 60 * 1000;
 /** A quick command is answered before its replacement competes with it for a core. */
 const REFILL_AFTER_MS = 15;
 
+export type PoolOptions = Pick<Yard, 'settings' | 'home' | 'depot'>;
+
 interface Spare {
   readonly key: string;
   readonly hidingKey: string;
@@ -25,7 +27,7 @@ interface Spare {
 export class SandboxPool {
   readonly inspector: Inspector;
   readonly launcher = new Launcher();
-  readonly #given: Pick<Yard, 'settings' | 'home' | 'depot'>;
+  readonly #given: PoolOptions;
   readonly #networks = new Networks();
   readonly #inUse = new Set<Sandbox>();
   readonly #disposals = new Set<Promise<void>>();
@@ -33,7 +35,7 @@ export class SandboxPool {
   #yard: Yard | undefined;
   #closed = false;
 
-  constructor(given: Pick<Yard, 'settings' | 'home' | 'depot'>) {
+  constructor(given: PoolOptions) {
     this.#given = given;
     this.inspector = new Inspector(given.settings);
   }

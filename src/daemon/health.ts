@@ -1,6 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { checkSandbox } from '../../adapters/sandbox/health.ts';
 import { checkScripts } from '../../adapters/script/health.ts';
+import { openDepot } from '../../adapters/workspace/depot.ts';
 import { readAnchor } from '../audit/anchor.ts';
 import { headOf } from '../audit/log.ts';
 import { anchorFault } from '../audit/verify-store.ts';
@@ -13,6 +15,7 @@ import { type Home, LOCAL_AGENT, LOCAL_OPERATOR, privateKeyFile } from '../home/
 import { storedKey } from '../identity/keys.ts';
 import { stateOf } from '../identity/lifetime.ts';
 import { describeProblem, loadPolicy } from '../policy/load.ts';
+import { termsFor } from '../policy/terms.ts';
 import type { Check } from '../protocol/check.ts';
 import { messageOf } from '../protocol/errors.ts';
 import { isAnswering } from '../server/socket.ts';
@@ -64,10 +67,26 @@ export async function checkHealth(home: Home, store: string | undefined): Promis
     }
   });
   for (const workspace of workspaces) await attempt('workspace', () => [checkWorkspace(workspace)]);
-  await attempt('scripts', checkScripts);
   const running = await isAnswering(address.socket);
+  const pid = running ? address.pid : undefined;
+  await attempt('sandbox', () => (settings ? checkCommands(home, settings, workspaces, pid) : []));
+  await attempt('scripts', checkScripts);
   const detail = running ? `running on ${address.socket} and ${address.url}` : 'not running; commands work without it';
   return [...checks, { name: 'daemon', status: 'ok', detail }];
+}
+
+/** Tries a command in each workspace that is sound. `checkWorkspace` reports the others. */
+async function checkCommands(home: Home, settings: Settings, workspaces: Workspace[], pid?: number): Promise<Check[]> {
+  const folder = realFolder(home.folder) ?? home.folder;
+  const trials = workspaces.flatMap((workspace) => {
+    const loaded = loadPolicy(workspace.policyFile);
+    if (realFolder(workspace.root) !== workspace.root || !('policy' in loaded)) return [];
+    const otherRoots = workspaces.filter((other) => other !== workspace).map(({ root }) => root);
+    const scope = { workspace, base: '.', home: folder, policyFiles: loaded.policy.files, otherRoots };
+    return [{ scope, terms: termsFor(loaded.policy, [], { actor: LOCAL_AGENT, params: {}, sandboxed: true }) }];
+  });
+  const depot = openDepot({ home: folder, undo: settings.undo });
+  return checkSandbox({ settings: settings.sandbox, home: folder, depot }, trials, pid).finally(() => depot.close());
 }
 
 function checkHome(home: Home): Check {

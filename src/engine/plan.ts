@@ -27,6 +27,10 @@ export async function planIntent({ adapters }: Parts, request: PlanRequest): Pro
 /** Decides a plan. A redirect is followed once, and its target is judged in place of the original. */
 export async function rule(parts: Parts, judge: Judge, request: PlanRequest, plan: Plan): Promise<Ruling | Refusal> {
   const verdict = await judge.planned(plan.effects);
+  const mustBeUnstaged = plan.background && request.purpose !== 'delegate' && verdict.decision === 'allow';
+  if (mustBeUnstaged && !judge.terms(plan.effects).unstaged) {
+    return refuse('NO_RULE', 'a background command needs a rule with `staged: false` for each command of its line');
+  }
   const { redirect } = verdict;
   if (verdict.decision !== 'redirect' || !redirect) return { intent: request.intent, plan, verdict };
 

@@ -1,0 +1,95 @@
+import { execa } from 'execa';
+import type { Scope } from '../../src/engine/scope.ts';
+import type { Terms } from '../../src/policy/verdict.ts';
+import type { Check } from '../../src/protocol/check.ts';
+import { messageOf } from '../../src/protocol/errors.ts';
+import { baseArguments, findBubblewrap, sandboxUnavailable } from './bubblewrap.ts';
+import { findCgroupParent } from './cgroup.ts';
+import { BASH } from './launcher.ts';
+import { type PoolOptions, SandboxPool } from './pool.ts';
+import type { SandboxSettings } from './settings.ts';
+
+const TRIAL_MS = 20_000;
+const NAMED_SECRETS = 5;
+
+/** A workspace to try a command in, with what its policy hides. */
+export interface Trial {
+  readonly scope: Scope;
+  readonly terms: Terms;
+}
+
+/** Starts real sandboxes. `daemonPid` is that of a running daemon, whose cgroup may not be this process's. */
+export async function checkSandbox(
+  options: PoolOptions,
+  trials: readonly Trial[],
+  daemonPid?: number,
+): Promise<Check[]> {
+  const roots = trials.map(({ scope }) => scope.workspace.root);
+  const sandbox = await attempt('sandbox', () => checkBubblewrap(roots));
+  if (sandbox.some(({ status }) => status === 'fail')) return sandbox;
+  const checks = [...sandbox, ...(await attempt('limits', async () => [checkLimits(options.settings, daemonPid)]))];
+  const pool = new SandboxPool(options);
+  try {
+    for (const trial of trials) checks.push(...(await attempt('overlay', () => checkWorkspace(pool, trial))));
+  } finally {
+    await pool.close();
+  }
+  return checks;
+}
+
+async function attempt(name: string, look: () => Promise<Check[]>): Promise<Check[]> {
+  try {
+    return await look();
+  } catch (error) {
+    return [{ name, status: 'fail', detail: 'commands are refused', remedy: messageOf(error) }];
+  }
+}
+
+async function checkBubblewrap(roots: readonly string[]): Promise<Check[]> {
+  const bubblewrap = findBubblewrap(roots);
+  const options = { reject: false, stdin: 'ignore', timeout: TRIAL_MS } as const;
+  const { stdout, stderr } = await execa(bubblewrap, [...baseArguments(), '--', BASH, '-c', 'echo ran'], options);
+  if (stdout !== 'ran') throw sandboxUnavailable(stderr ?? '');
+  return [{ name: 'sandbox', status: 'ok', detail: `a trial command ran in ${bubblewrap}` }];
+}
+
+function checkLimits(settings: SandboxSettings, daemonPid: number | undefined): Check {
+  const parent = findCgroupParent(settings, daemonPid);
+  const reach = (controller: 'memory' | 'pids') =>
+    parent?.controllers.includes(controller) ? 'per tree' : 'per process';
+  // The kernel counts a user's processes in each user namespace, and never counts root's.
+  const isUncounted = reach('pids') === 'per process' && process.getuid?.() === 0;
+  const processes = isUncounted ? 'processes are not limited, as the daemon is root' : 'processes per tree';
+  const detail = `CPU time is limited per process, memory ${reach('memory')}, and ${processes}`;
+  if (reach('memory') === 'per tree' && !isUncounted) return { name: 'limits', status: 'ok', detail };
+  const remedy =
+    'for limits per tree, run the daemon under systemd with Delegate=yes, or name a cgroup in sandbox.cgroup';
+  return { name: 'limits', status: isUncounted ? 'warn' : 'ok', detail, ...(isUncounted && { remedy }) };
+}
+
+/** Git runs inside the sandbox, since a repository's settings can name programs for it to run. */
+async function checkWorkspace(pool: SandboxPool, { scope, terms }: Trial): Promise<Check[]> {
+  const { root } = scope.workspace;
+  const listed: Buffer[] = [];
+  const sandbox = await pool.take({ scope, terms, dryRun: true, background: false });
+  const timer = setTimeout(() => sandbox.end(), TRIAL_MS);
+  try {
+    await sandbox.ready;
+    const job = { source: 'git ls-files -z --recurse-submodules', folder: root };
+    await sandbox.run(job, { stdout: (bytes) => listed.push(Buffer.from(bytes)), stderr: () => {} });
+  } finally {
+    clearTimeout(timer);
+    pool.release(sandbox);
+  }
+  const overlay: Check = { name: 'overlay', status: 'ok', detail: `commands can be staged over ${root}` };
+  const tracked = Buffer.concat(listed)
+    .toString()
+    .split('\0')
+    .filter((path) => path && terms.hides(path));
+  if (tracked.length === 0) return [overlay];
+  const names = tracked.slice(0, NAMED_SECRETS).join(', ') + (tracked.length > NAMED_SECRETS ? ' and more' : '');
+  const detail = `a secret is tracked by git in ${root}, so a command can read it from the history: ${names}`;
+  const remedy =
+    'run `git rm --cached` on it and replace the secret, or add it to the `except` of the rule that hides it';
+  return [overlay, { name: 'secrets', status: 'warn', detail, remedy }];
+}
