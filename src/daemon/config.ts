@@ -51,6 +51,7 @@ export const configSchema = z.strictObject({
   holds: z
     .strictObject({ expire_after: durationMs.prefault('24h'), per_actor: z.int().positive().default(100) })
     .prefault({}),
+  signed_policies: z.boolean().default(false),
   undo: undoSettings,
   sandbox: sandboxSettings,
   scripts: scriptSettings,

@@ -7,6 +7,7 @@ import type { Bailiff } from '../engine/bailiff.ts';
 import { Engine } from '../engine/engine.ts';
 import type { Parts } from '../engine/parts.ts';
 import { Policies } from '../engine/policies.ts';
+import { PolicySignatures } from '../engine/policy-signatures.ts';
 import { recover } from '../engine/recover.ts';
 import { Runs } from '../engine/runs.ts';
 import { Workspaces } from '../engine/workspaces.ts';
@@ -67,6 +68,7 @@ export async function openBailiff(
     });
     const runs = new Runs((id) => holds.entered(id));
     const { timeout } = settings;
+    const signatures = settings.signed_policies ? await PolicySignatures.open(store, log, credentials.keys) : undefined;
     const parts: Parts = {
       home: folder,
       store,
@@ -75,7 +77,7 @@ export async function openBailiff(
       gates: new Gates(store, credentials, { actor: settings.rate_limit, tenant: settings.tenant_rate_limit }),
       credentials,
       workspaces: await Workspaces.open(store, log),
-      policies: teardown.add(await Policies.open(store, log)),
+      policies: teardown.add(await Policies.open(store, log, signatures)),
       adapters: new Map(adapters.flatMap((adapter) => adapter.intents.map((name) => [name, adapter]))),
       changesets,
       holds,

@@ -1,3 +1,4 @@
+import { awaitingChanges } from '../policy/changes.ts';
 import { decide } from '../policy/decide.ts';
 import type { Policy } from '../policy/policy.ts';
 import { termsFor } from '../policy/terms.ts';
@@ -15,6 +16,8 @@ export interface Judge {
   arising(effects: readonly Effect[]): Verdict;
   /** On what it really changed. */
   staged(effects: readonly Effect[], facts: Partial<Facts> & { stagedBytes: number }): Promise<Verdict>;
+  /** The planned effects that must be judged again with the real changes, since a rule on them counts those. */
+  unsettled(planned: readonly Effect[]): Effect[];
   terms(effects: readonly Effect[]): Terms;
 }
 
@@ -31,6 +34,7 @@ export function judgeBy(policy: Policy, facts: Facts, docket: Docket): Judge {
     planned: async (effects, more) => ask(effects, more),
     arising: (effects) => tooLateToRedirect(ask(effects), effects),
     staged: async (effects, more) => tooLateToRedirect(ask(effects, more), effects),
+    unsettled: (planned) => awaitingChanges(policy, planned, facts),
     terms: (effects) => termsFor(policy, effects, facts),
   };
 }

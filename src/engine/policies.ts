@@ -5,6 +5,7 @@ import { describeProblem, loadPolicy } from '../policy/load.ts';
 import type { Policy } from '../policy/policy.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import type { Store } from '../store/store.ts';
+import type { PolicySignatures } from './policy-signatures.ts';
 import type { Workspace } from './scope.ts';
 
 interface Loaded {
@@ -25,16 +26,18 @@ export class Policies {
   readonly #loaded = new Map<string, Loaded>();
   /** By workspace, the digest or the problem that the log last heard of. */
   readonly #recorded: Map<string, string>;
+  readonly #signatures: PolicySignatures | undefined;
   #watcher: FSWatcher | undefined;
 
-  static async open(store: Store, log: AuditLog): Promise<Policies> {
+  static async open(store: Store, log: AuditLog, signatures?: PolicySignatures): Promise<Policies> {
     const records = await store.records<{ state: string }>(`policy-state:${log.chain}`);
-    return new Policies(log, new Map(records.map(({ id, body }) => [id, body.state])));
+    return new Policies(log, new Map(records.map(({ id, body }) => [id, body.state])), signatures);
   }
 
-  private constructor(log: AuditLog, recorded: Map<string, string>) {
+  private constructor(log: AuditLog, recorded: Map<string, string>, signatures?: PolicySignatures) {
     this.#log = log;
     this.#recorded = recorded;
+    this.#signatures = signatures;
   }
 
   /** Looks at the files each time: a watcher's event can come after a proposal that was sent after the save. */
@@ -45,8 +48,10 @@ export class Policies {
       this.#loaded.set(workspace.root, loaded);
       this.#watcher?.add([...loaded.files]);
     }
-    this.#record(workspace, loaded.policy);
-    return loaded.policy;
+    const { policy } = loaded;
+    const inForce = isRefusal(policy) ? policy : (this.#signatures?.admit(workspace, policy) ?? policy);
+    this.#record(workspace, inForce);
+    return inForce;
   }
 
   /** Every policy file that any of these workspaces uses. */

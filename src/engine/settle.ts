@@ -32,9 +32,9 @@ export async function settle(parts: Parts, subject: Case, performed: Performed):
 /** The verdict on the whole action, now that its real effects are known. */
 export async function judgeOutcome({ judge, plan, verdict }: Case, performed: Performed): Promise<Verdict> {
   const { changeset, effects = [], stoppedBy, arisen } = performed;
-  const real = [...(changeset?.effects ?? []), ...effects];
-  // A redirect rule allows its own target, which for a file intent is the change itself.
-  const redirectedBy = verdict.redirect && plan.harmless ? verdict.rules[0] : undefined;
+  const real = [...(changeset?.effects ?? []), ...effects, ...judge.unsettled(plan.effects)];
+  // A redirect rule allows its own target: for a file intent the change itself, for a command only running it.
+  const redirectedBy = verdict.redirect ? verdict.rules[0] : undefined;
   const facts = { stagedBytes: changeset?.bytes ?? 0, redirectedBy };
   const staged = stoppedBy ?? (real.length > 0 ? await judge.staged(real, facts) : undefined);
   const [observed] = [verdict, staged, ...arisen]

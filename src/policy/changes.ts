@@ -1,6 +1,8 @@
 import type { Effect } from '../protocol/effect.ts';
 import type { ChangeCounts } from './condition.ts';
+import type { Policy } from './policy.ts';
 import type { Rule } from './rule.ts';
+import { type RuleMatch, rulesMatching } from './rule-index.ts';
 import { subjectOf } from './subject.ts';
 import type { Facts } from './verdict.ts';
 
@@ -14,9 +16,20 @@ export function changeCounter(effects: readonly Effect[], facts: Facts): (rule: 
   };
 }
 
+/** The commands and scripts that some rule judges by `changes`, which only their staged changes can tell. */
+export function awaitingChanges(policy: Policy, planned: readonly Effect[], { actor, sandboxed }: Facts): Effect[] {
+  const counts = ({ rule }: RuleMatch) => rule.condition?.variables.has('changes');
+  return planned.filter(
+    (it) => runsCode(it) && rulesMatching(policy.index, subjectOf(it), actor, sandboxed).some(counts),
+  );
+}
+
+function runsCode({ action }: Effect): boolean {
+  return action === 'run_shell' || action === 'run_script';
+}
+
 function count(rule: Rule, effects: readonly Effect[], stagedBytes: number | undefined): ChangeCounts {
-  const runsCode = effects.some(({ action }) => action === 'run_shell' || action === 'run_script');
-  if (runsCode && stagedBytes === undefined) return {};
+  if (stagedBytes === undefined && effects.some(runsCode)) return {};
   const files = effects.filter(({ entry }) => entry !== 'dir');
   const written = pathsOf(files, 'write_file');
   const deleted = pathsOf(files, 'delete_file');

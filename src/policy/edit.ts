@@ -1,5 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { readFileSync, realpathSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Document, isMap, isNode, isScalar, isSeq, parseDocument, visit, type YAMLMap } from 'yaml';
 import { BailiffError } from '../protocol/errors.ts';
@@ -37,6 +38,7 @@ rules: []
 export function setMode(file: string, mode: Mode): boolean {
   return rewrite(file, (text, policy) => {
     if (policy.mode === mode) return text;
+    requireUnsigned(file, policy);
     if (policy.format !== 'lbe') requireOwnFormat(file, policy, 'has no observe mode');
     const { document, root } = parse(text);
     const written = root.get('mode', true);
@@ -61,6 +63,7 @@ export function addRule(file: string, rule: RuleInput): string {
     const same = policy.rules.find((it) => isDeepStrictEqual({ ...it.spec, id: it.id }, { id: it.id, ...fields }));
     id = same?.id ?? String(rule.id ?? freeId(policy, rule));
     if (same) return text;
+    requireUnsigned(file, policy);
 
     const added = { id, ...fields };
     const item = `- ${printPolicy(added).trimEnd().replaceAll('\n', '\n  ')}`;
@@ -83,7 +86,10 @@ export function addRule(file: string, rule: RuleInput): string {
 export function signPolicy(file: string, key: KeyObject, keyId: string, signedAt: string): void {
   rewrite(file, (text, { format, contentDigest }) => {
     if (format === 'lbe') requireOwnFormat(file, { format }, 'cannot carry a signature');
-    return splitSignature(text).body + signatureLine({ file: realpathSync(file), contentDigest }, key, keyId, signedAt);
+    return (
+      splitSignature(text).body +
+      signatureLine({ file: join(realpathSync(dirname(file)), basename(file)), contentDigest }, key, keyId, signedAt)
+    );
   });
 }
 
@@ -135,6 +141,11 @@ function requireOwnFormat(file: string, { format }: Pick<Policy, 'format'>, limi
   if (format === 'bailiff') return;
   const message = `${file} is in the ${format} format, which ${limit}; rewrite it with "bailiff policy convert"`;
   throw new BailiffError('POLICY_FOREIGN', message);
+}
+
+/** An edit would void the signature, and with it every proposal in the workspace. */
+function requireUnsigned(file: string, { signature }: Policy): void {
+  if (signature) throw new BailiffError('POLICY_SIGNED', `${file} is signed; edit it, then run "bailiff policy sign"`);
 }
 
 function encodeLike(original: Buffer, text: string): Buffer {

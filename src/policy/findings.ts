@@ -51,11 +51,13 @@ function redirectNamed(policy: Policy, id: string): Rule | undefined {
   return policy.rules.find((rule) => rule.id === id && rule.spec.decision === 'redirect');
 }
 
+const FILE_INTENT = /^(?:(?:read|write|edit|patch|delete|move)_file|list_dir|make_dir|batch)$/;
+
 /** A redirect allows what it names, not what that then goes on to do. */
 function isTargetOf({ spec: { to } }: Rule, effect: Effect): boolean {
-  if (to?.name === 'run_shell' || to?.name === 'run_script')
-    return effect.action === to.name && !effect.command?.unparsed;
-  if (to?.name !== 'http_request') return true;
+  if (FILE_INTENT.test(to?.name ?? '')) return true;
+  if (effect.action !== to?.name || effect.command?.unparsed) return false;
+  if (to.name !== 'http_request') return true;
   const [named, reached] = [endpointOfUrl(to.payload.url), endpointOf(effect.resource)];
   return named?.host === reached.host && named.port === reached.port;
 }

@@ -1,4 +1,3 @@
-import type { Effect } from '../protocol/effect.ts';
 import { suggestPattern } from './command/suggest.ts';
 import type { Judgement } from './examples.ts';
 import { examiner } from './findings.ts';
@@ -8,7 +7,6 @@ import type { Policy } from './policy.ts';
 import { describeEffect } from './reasons.ts';
 import type { RuleInput } from './schema.ts';
 import { BUILT_IN_KINDS } from './subject.ts';
-import type { Facts } from './verdict.ts';
 
 export interface Learned {
   readonly policy: { version: 1; mode: 'enforce'; default: 'deny'; extends: string[]; rules: RuleInput[] };
@@ -17,9 +15,14 @@ export interface Learned {
 }
 
 interface Sighting {
-  readonly effect: Effect;
-  readonly facts: Facts;
+  readonly action: string;
+  /** For a command, a pattern that allows it. */
+  readonly resource: string;
+  readonly sandboxed: boolean;
+  readonly amount: unknown;
 }
+
+const MAX_RESOURCE = 1000;
 
 /** This many patterns in one folder, or resources of one action, become one pattern. */
 const CROWD = 3;
@@ -27,52 +30,65 @@ const CROWD = 3;
 /** Tools name what is in these folders anew each time. */
 const TOOL_FOLDERS = ['.git', 'node_modules', '__pycache__', '.venv'];
 
-/** A policy that allows what was seen and little more. Whatever a rule of `current` stops stays stopped. */
-export function learn(current: Policy, judgements: Iterable<Judgement>): Learned {
-  const byActor = new Map<string, Sighting[]>();
-  const leftOut = new Set<string>();
-  for (const { effects, facts } of judgements) {
-    const examine = examiner(current, effects, facts);
+/** Makes a policy that allows what it has seen and little more. What a rule of the current policy stops stays stopped. */
+export class Learner {
+  readonly #current: Policy;
+  /** By actor, each distinct thing that it did. */
+  readonly #seen = new Map<string, Map<string, Sighting>>();
+  readonly #leftOut = new Set<string>();
+
+  constructor(current: Policy) {
+    this.#current = current;
+  }
+
+  see({ effects, facts }: Judgement): void {
+    const examine = examiner(this.#current, effects, facts);
+    const seen = this.#seen.get(facts.actor) ?? new Map<string, Sighting>();
+    this.#seen.set(facts.actor, seen);
     for (const effect of effects.filter(({ command }) => !command?.transparent)) {
       const stopper = examine(effect).find(({ rule, decision }) => rule && decision !== 'allow')?.rule;
-      const isVague = effect.unknown || (effect.command && suggestPattern(effect.command) === undefined);
-      if (stopper) leftOut.add(`${describeEffect(effect)}: rule ${stopper.id} stops it`);
-      else if (isVague) leftOut.add(`${describeEffect(effect)}: no narrow pattern fits it`);
-      else add(byActor, facts.actor, { effect, facts });
+      const resource = effect.command ? suggestPattern(effect.command) : effect.resource;
+      if (stopper) this.#leftOut.add(`${describeEffect(effect)}: rule ${stopper.id} stops it`);
+      else if (resource === undefined || effect.unknown || resource.length > MAX_RESOURCE) {
+        this.#leftOut.add(`${describeEffect(effect)}: no narrow pattern fits it`);
+      } else {
+        const { amount } = facts.params;
+        const sighting = { action: effect.action, resource, sandboxed: facts.sandboxed, amount };
+        seen.set(JSON.stringify(sighting), sighting);
+      }
     }
   }
-  const allowing = [...byActor].flatMap(([actor, seen]) =>
-    rulesFor(seen).map(({ id, ...rest }) => ({
-      id: byActor.size > 1 ? `${actor}:${id}` : id,
-      decision: 'allow' as const,
-      actor: escapeGlob(actor),
-      ...rest,
-    })),
-  );
-  const kept = current.rules.filter(({ spec, place }) => spec.decision !== 'allow' && !isPreset(place.file));
-  const taken = new Set<string>();
-  const rules = [...kept.map(({ id, spec }) => ({ ...spec, id })), ...allowing].map((rule) => {
-    let { id } = rule;
-    for (let count = 2; taken.has(id); count++) id = `${rule.id}-${count}`;
-    taken.add(id);
-    return { ...rule, id };
-  });
-  return {
-    policy: { version: 1, mode: 'enforce', default: 'deny', extends: ['safeguards'], rules },
-    leftOut: [...leftOut],
-  };
+
+  conclude(): Learned {
+    const allowing = [...this.#seen].flatMap(([actor, seen]) =>
+      rulesFor([...seen.values()]).map(({ id, ...rest }) => ({
+        id: this.#seen.size > 1 ? `${actor}:${id}` : id,
+        decision: 'allow' as const,
+        actor: escapeGlob(actor),
+        ...rest,
+      })),
+    );
+    const kept = this.#current.rules.filter(({ spec, place }) => spec.decision !== 'allow' && !isPreset(place.file));
+    const taken = new Set<string>();
+    const rules = [...kept.map(({ id, spec }) => ({ id, ...spec })), ...allowing].map((rule) => {
+      let { id } = rule;
+      for (let count = 2; taken.has(id); count++) id = `${rule.id}-${count}`;
+      taken.add(id);
+      return { ...rule, id };
+    });
+    const policy: Learned['policy'] = { version: 1, mode: 'enforce', default: 'deny', extends: ['safeguards'], rules };
+    return { policy, leftOut: [...this.#leftOut] };
+  }
 }
 
 type Allowance = Omit<RuleInput, 'decision' | 'id'> & { readonly id: string };
 
 function rulesFor(seen: readonly Sighting[]): Allowance[] {
   const byAction = new Map<string, Sighting[]>();
-  for (const sighting of seen) add(byAction, sighting.effect.action, sighting);
-  const resources = (action: string) => sorted((byAction.get(action) ?? []).map(({ effect }) => effect.resource));
+  for (const sighting of seen) add(byAction, sighting.action, sighting);
+  const resources = (action: string) => sorted((byAction.get(action) ?? []).map(({ resource }) => resource));
   const commands = (sandboxed: boolean) =>
-    (byAction.get('run_shell') ?? [])
-      .filter(({ facts }) => facts.sandboxed === sandboxed)
-      .flatMap(({ effect }) => (effect.command && suggestPattern(effect.command)) ?? []);
+    (byAction.get('run_shell') ?? []).filter((it) => it.sandboxed === sandboxed).map(({ resource }) => resource);
   const [staged, delegated] = [sorted(commands(true)), sorted(commands(false))];
   const write = summarise(resources('write_file'));
   const lists: Allowance[] = [
@@ -81,7 +97,7 @@ function rulesFor(seen: readonly Sighting[]): Allowance[] {
     { id: 'deletions', delete: summarise(resources('delete_file')).filter((glob) => !write.includes(glob)) },
     { id: 'commands', run: staged.filter((pattern) => !delegated.includes(pattern)), sandboxed: true },
     { id: 'commands-run-by-the-caller', run: delegated },
-    { id: 'hosts', net: resources('http_request') },
+    { id: 'hosts', net: resources('http_request').filter((host) => /^[\w.:[\]-]+$/.test(host)) },
   ];
   const others = [...byAction].filter(([action]) => !BUILT_IN_KINDS.has(action)).sort(([a], [b]) => (a < b ? -1 : 1));
   return [
@@ -91,7 +107,7 @@ function rulesFor(seen: readonly Sighting[]): Allowance[] {
 }
 
 function actionRule(action: string, resources: readonly string[], seen: readonly Sighting[]): Allowance {
-  const amounts = seen.map(({ facts }) => facts.params.amount);
+  const amounts = seen.map(({ amount }) => amount);
   const hasAmounts = amounts.every((amount): amount is number => typeof amount === 'number' && amount >= 0);
   const byStem = new Map<string, string[]>();
   for (const resource of resources) add(byStem, /^.*[/:]/s.exec(resource)?.[0] ?? '', resource);

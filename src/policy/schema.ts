@@ -136,3 +136,8 @@ export const policySchema = z.strictObject({
 });
 
 export type PolicySpec = z.output<typeof policySchema>;
+
+/** As published in policies/policy.schema.json. */
+export function jsonSchema(): object {
+  return { title: 'Bailiff policy', ...z.toJSONSchema(policySchema, { io: 'input', target: 'draft-7' }) };
+}
