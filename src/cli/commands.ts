@@ -31,6 +31,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   'policy-add': { summary: 'the same as `policy add`', load: () => import('./policy/add.ts') },
   keys: { summary: 'add, list, expire, revoke and rotate signing keys', load: () => import('./keys.ts') },
   tokens: { summary: 'add, list and revoke bearer keys', load: () => import('./tokens.ts') },
+  vault: { summary: 'keep tokens for outside services', load: () => import('./vault.ts') },
   audit: { summary: 'follow, export and verify the log', load: () => import('./audit/index.ts') },
   'audit-verify': { summary: 'the same as `audit verify`', load: () => import('./audit/verify.ts') },
 };
