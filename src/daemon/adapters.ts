@@ -2,6 +2,7 @@ import { fileAdapter } from '../../adapters/file/adapter.ts';
 import { type Credentials, httpAdapter } from '../../adapters/http/adapter.ts';
 import { createEgress } from '../../adapters/http/egress.ts';
 import { scriptAdapter } from '../../adapters/script/adapter.ts';
+import { shellAdapter } from '../../adapters/shell/adapter.ts';
 import { openDepot } from '../../adapters/workspace/depot.ts';
 import type { Adapter } from '../engine/adapter.ts';
 import type { Changesets } from '../engine/changeset.ts';
@@ -23,7 +24,7 @@ export async function wireAdapters(
   const egress = createEgress({ ownPorts });
   const adapters = [
     fileAdapter(depot),
-    // SHELL: shellAdapter({ depot, settings: settings.sandbox, egress, home }),
+    shellAdapter({ depot, settings: settings.sandbox, egress, home }),
     scriptAdapter({ depot, settings: settings.scripts }),
     httpAdapter({ egress, credentials }),
   ];
