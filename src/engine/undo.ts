@@ -72,5 +72,12 @@ function unjudged(facts: Judge['facts']): Judge {
   const terms = (): never => {
     throw new Error('an undo starts no sandbox');
   };
-  return { facts, planned: async () => verdict, arising: () => verdict, staged: async () => verdict, terms };
+  return {
+    facts,
+    planned: async () => verdict,
+    arising: () => verdict,
+    staged: async () => verdict,
+    unsettled: () => [],
+    terms,
+  };
 }
