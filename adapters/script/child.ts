@@ -20,7 +20,7 @@ interface Isolate {
   dispose(): void;
 }
 interface IsolatedVm {
-  Isolate: new (options: { memoryLimit: number; onCatastrophicError(): void }) => Isolate;
+  Isolate: new (options: { memoryLimit: number }) => Isolate;
 }
 
 const [isolatedVmPath = '', sucrasePath = '', memoryMib] = process.argv.slice(2);
@@ -57,7 +57,7 @@ function compile({ source, language }: Job): string {
 
 /** Makes an isolate while the daemon is busy with other things, then waits for the one script that it will run. */
 function serveOne(): void {
-  const isolate = new ivm.Isolate({ memoryLimit: Number(memoryMib), onCatastrophicError: () => process.abort() });
+  const isolate = new ivm.Isolate({ memoryLimit: Number(memoryMib) });
   const context = isolate.createContextSync();
   let ending: string | undefined;
   const ask = (call: string) => {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Duplex } from 'node:stream';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { httpAdapter } from '../../../adapters/http/adapter.ts';
@@ -122,11 +123,23 @@ describe('a redirect', () => {
     expect(target.seen).toEqual([]);
   });
 
-  test('to an address that only a wildcard allows is refused', async () => {
-    const target = await site();
-    const start = await site(redirectTo(target.url));
-    const { stoppedBy } = await send({ url: start.url }, { allow: '*', named: [start.host] });
-    expect([stoppedBy.decision, target.seen]).toEqual(['deny', []]);
+  test('to a name with a private address is refused', async () => {
+    const dialled = [];
+    const offline = createEgress({
+      resolve: async (host) => [host === 'public.test' ? '93.184.216.34' : '10.0.0.5'],
+      // Connects to nothing: the redirect comes from memory.
+      async dial(addresses) {
+        dialled.push(...addresses);
+        const answer = 'HTTP/1.1 302 Found\r\nLocation: http://inner.test/\r\nContent-Length: 0\r\n\r\n';
+        const wire = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done(void wire.push(answer)) });
+        return wire;
+      },
+      ownPorts: () => [],
+    });
+    const planned = await httpAdapter({ egress: offline }).plan({ intent: { payload: { url: 'http://public.test' } } });
+    const { stoppedBy } = await planned.perform(mandateFor({ allow: '*' }));
+    expect(stoppedBy).toMatchObject({ decision: 'deny', reason: expect.stringContaining('10.0.0.5') });
+    expect(dialled).toEqual(['93.184.216.34']);
   });
 
   test('out of the web is the answer, and a loop is an error', async () => {

@@ -1,11 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
 import { onTestFinished } from 'vitest';
 
 /** A loopback HTTP server that keeps what it was sent, and stops when the test ends. */
-export async function site(answer = (_request, response) => response.end('hello')) {
+export async function site(answer = (_request, response) => response.end('hello'), tls = undefined) {
   const seen = [];
-  const server = createServer(async (request, response) => {
+  const server = tls ? createTlsServer(tls) : createServer();
+  server.on('request', async (request, response) => {
     const body = Buffer.concat(await request.toArray()).toString();
     const received = { method: request.method, url: request.url, headers: request.headers, body };
     seen.push(received);
@@ -17,7 +19,7 @@ export async function site(answer = (_request, response) => response.end('hello'
     server.close();
   });
   const { port } = server.address();
-  return { seen, port, host: `127.0.0.1:${port}`, url: `http://127.0.0.1:${port}` };
+  return { seen, port, host: `127.0.0.1:${port}`, url: `${tls ? 'https' : 'http'}://127.0.0.1:${port}` };
 }
 
 export const redirectTo =
