@@ -15,8 +15,8 @@ export async function runCli(args: readonly string[]): Promise<number> {
     .enablePositionalOptions()
     .showHelpAfterError('(add --help to see how it is used)')
     .exitOverride();
+  const wanted = args.find((word, at) => Object.hasOwn(COMMANDS, word) && args[at - 1] !== '--home');
   try {
-    const wanted = args.find((word, at) => Object.hasOwn(COMMANDS, word) && args[at - 1] !== '--home');
     for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
       const command = program
         .command(name)
@@ -29,7 +29,9 @@ export async function runCli(args: readonly string[]): Promise<number> {
     return Number(process.exitCode ?? EXIT.done);
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.cannotRun;
-    return complain(error, args);
+    const ownArgs = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+    // A first line from `serve` means that it is ready.
+    return complain(error, ownArgs.includes('--json') && wanted !== 'serve');
   }
 }
 
@@ -40,11 +42,10 @@ function addCommonOptions(command: Command): void {
   command.commands.forEach(addCommonOptions);
 }
 
-function complain(error: unknown, args: readonly string[]): number {
+function complain(error: unknown, asJson: boolean): number {
   const code = error instanceof BailiffError ? error.code : 'INTERNAL_ERROR';
   const message = messageOf(error);
-  const ownArgs = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
-  if (ownArgs.includes('--json')) process.stdout.write(`${JSON.stringify({ ok: false, error: { code, message } })}\n`);
+  if (asJson) process.stdout.write(`${JSON.stringify({ ok: false, error: { code, message } })}\n`);
   process.stderr.write(`bailiff: ${visibleLines(message)}\n`);
   if (process.env.BAILIFF_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
   return ['NOT_FOUND', 'FORBIDDEN'].includes(code) ? EXIT.failed : EXIT.cannotRun;

@@ -34,7 +34,7 @@ const YES_NO: Readonly<Record<string, boolean>> = {
 export function loadSettings(home: Home, flags: Overrides = {}, env: NodeJS.ProcessEnv = process.env): Settings {
   const lines = new LineCounter();
   const document = readDocument(home.config, lines);
-  const values: Record<string, unknown> = withoutBlanks(document.toJS({ maxAliasCount: 100 }) ?? {});
+  const values = valuesOf(document, home.config);
   if (typeof values !== 'object' || Array.isArray(values))
     throw badSetting(`${home.config}:1`, 'expected lines of `key: value`');
 
@@ -81,8 +81,12 @@ function readDocument(file: string, lineCounter: LineCounter): Document {
 }
 
 /** A key with nothing after it, as when its lines are commented out, is a key left unset. */
-function withoutBlanks<T>(value: T): T {
-  return JSON.parse(JSON.stringify(value), (_key, member) => member ?? undefined);
+function valuesOf(document: Document, file: string): Record<string, unknown> {
+  try {
+    return JSON.parse(JSON.stringify(document.toJS() ?? {}), (_key, member) => member ?? undefined);
+  } catch (error) {
+    throw badSetting(file, `${messageOf(error)}; quote a value that starts with * or &`);
+  }
 }
 
 /** Reads `yes` as true, and one item as a list of one, where the schema wants those. Says if it changed anything. */

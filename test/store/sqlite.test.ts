@@ -1,0 +1,33 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'libsql';
+import { expect, onTestFinished, test } from 'vitest';
+import { openStore } from '../../src/store/open.ts';
+import { scratch } from '../support/scratch.ts';
+import { storeContract } from './contract.ts';
+
+storeContract(() => {
+  const file = join(scratch(), 'store.db');
+  return async () => {
+    const store = await openStore(file);
+    onTestFinished(() => store.close());
+    return store;
+  };
+});
+
+test('a store of a newer format is refused untouched', async () => {
+  const file = join(scratch(), 'store.db');
+  const database = new Database(file);
+  database.exec('CREATE TABLE future (x); PRAGMA user_version = 99');
+  database.close();
+  const before = readFileSync(file);
+  await expect(openStore(file)).rejects.toThrow(/format 99.*upgrade Bailiff/);
+  expect(readFileSync(file)).toEqual(before);
+});
+
+test('a file that is no store is refused untouched', async () => {
+  const file = join(scratch(), 'store.db');
+  writeFileSync(file, 'not a database '.repeat(100));
+  await expect(openStore(file)).rejects.toThrow(/cannot open the store .*backup/);
+  expect(readFileSync(file, 'utf8')).toBe('not a database '.repeat(100));
+});
