@@ -8,7 +8,7 @@ import { decodeSavedText } from '../protocol/saved-text.ts';
 import { describeProblem, type Loaded, loadPolicy, loadPolicyText } from './load.ts';
 import type { Mode, Policy } from './policy.ts';
 import { replacePolicyFile } from './save.ts';
-import { type RuleInput, SHORTHAND_KEYS } from './schema.ts';
+import { policySchema, type RuleInput, SHORTHAND_KEYS } from './schema.ts';
 import { signatureLine, splitSignature } from './signature.ts';
 
 export type { RuleInput } from './schema.ts';
@@ -60,7 +60,8 @@ export function addRule(file: string, rule: RuleInput): string {
     requireOwnFormat(file, policy, 'cannot hold this rule');
     const { document, root } = parse(text);
     const fields = Object.fromEntries(Object.entries(rule).filter(([, value]) => value !== undefined));
-    const same = policy.rules.find((it) => isDeepStrictEqual({ ...it.spec, id: it.id }, { id: it.id, ...fields }));
+    const wanted = policySchema.safeParse({ version: 1, rules: [fields] }).data?.rules?.[0];
+    const same = policy.rules.find((it) => isDeepStrictEqual({ ...it.spec, id: it.id }, { id: it.id, ...wanted }));
     id = same?.id ?? String(rule.id ?? freeId(policy, rule));
     if (same) return text;
     requireUnsigned(file, policy);
@@ -120,7 +121,7 @@ function rewrite(file: string, edit: (text: string, policy: Policy) => string): 
   for (;;) {
     const policy = valid(loadPolicy(file), 'the policy must be mended first');
     const bytes = readFileSync(file);
-    const text = decodeSavedText(bytes);
+    const text = decodeSavedText(bytes).replace(/\r(?!\n)/g, '\n');
     const edited = edit(text, policy);
     if (edited === text) return false;
     const content = encodeLike(bytes, text.includes('\r\n') ? edited.replace(/\r?\n/g, '\r\n') : edited);

@@ -9,7 +9,7 @@ import { readAnyFormat } from './formats/detect.ts';
 import type { Translation } from './formats/translation.ts';
 import type { Policy } from './policy.ts';
 import { type Place, type Problem, suggestAmong } from './problem.ts';
-import { compileRule, type Rule } from './rule.ts';
+import { compileRule, type Rule, weightOf } from './rule.ts';
 import { indexRules } from './rule-index.ts';
 import { splitSignature } from './signature.ts';
 
@@ -18,6 +18,7 @@ export { describeProblem, type Problem } from './problem.ts';
 /** `files` are those that were read or missed, so a change to one of them may mend the policy. */
 export type Loaded = { readonly policy: Policy } | { readonly problems: Problem[]; readonly files: string[] };
 
+const MAX_PATTERNS = 100_000;
 const MAX_BYTES = 4 * 1024 * 1024;
 
 /** What has been gathered from a policy and the files that it extends. */
@@ -40,6 +41,11 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
   const gathered: Gathered = { files: [], parts: [], problems: [] };
   gather(gathered, file, { file, line: 1, column: 1 }, [], content);
   const { files, parts, problems } = gathered;
+  const weight = parts.flatMap(({ spec }) => spec.rules ?? []).reduce((sum, rule) => sum + weightOf(rule), 0);
+  if (weight > MAX_PATTERNS) {
+    const cause = `its lists and braces come to more than ${MAX_PATTERNS} patterns`;
+    return { problems: [{ file, line: 1, column: 1, cause, suggestion: 'Use wildcards in their place.' }], files };
+  }
   const compileCondition = conditionCompiler();
   const rules = parts.flatMap((part, index) => compileRules(part, index === 0, compileCondition, problems));
   const [own] = parts;

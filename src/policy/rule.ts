@@ -71,6 +71,19 @@ export function compileRule(
   }
 }
 
+/** About how many patterns a rule comes to once its braces are expanded. It expands none. */
+export function weightOf(spec: RuleSpec): number {
+  const weigh = (globs: readonly string[] = []) => globs.reduce((sum, glob) => sum + alternativesIn(glob), 0);
+  const lists = [...SHORTHAND_KEYS.map((key) => spec[key]), spec.except, spec.except_git_keys, spec.actor];
+  return lists.reduce((sum, globs) => sum + weigh(globs), weigh(spec.action) * (weigh(spec.resource) || 1));
+}
+
+function alternativesIn(glob: string): number {
+  return glob
+    .split('}')
+    .reduce((product, part) => product * (part.includes('{') || product > 1 ? part.split(',').length : 1), 1);
+}
+
 function within<T>(at: KeyPath, compile: () => T, preface = ''): T {
   try {
     return compile();
@@ -95,7 +108,7 @@ function clausesOf({ action, pattern, at }: Target, matcherFor: Matchers): Claus
   if (pattern.startsWith('!')) {
     throw new KeyFault(at, `"${pattern}" starts with "!", which does not negate`, 'List it under "except" instead.');
   }
-  const hostFault = action === 'http_request' && pattern !== '' && faultInHostPattern(pattern);
+  const hostFault = action === 'http_request' && expandBraces(pattern).map(faultInHostPattern).find(Boolean);
   if (hostFault) throw new KeyFault(at, `"${pattern}" ${hostFault}`, 'Write example.com or example.com:8080.');
 
   const isAction = compileNameGlob(action);

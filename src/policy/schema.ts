@@ -48,7 +48,11 @@ const ruleFields = z.strictObject({
   except: patterns.optional().describe('Resources that the rule leaves out.'),
   except_git_keys: patterns.optional().describe('Leaves out a git config change that touches only these keys.'),
   actor: patterns.optional().describe('Globs over actor ids.'),
-  when: text.optional().describe('CEL over actor, action, resource, entry, params, confidence and changes.'),
+  when: z
+    .string()
+    .min(1)
+    .optional()
+    .describe('CEL over actor, action, resource, entry, params, confidence and changes.'),
   max_amount: z.number().optional().describe('Denies unless params.amount is a number from 0 to this.'),
   to: z
     .strictObject({ name: text, payload: payload.default({}) })

@@ -8,7 +8,9 @@ import {
   isSeq,
   LineCounter,
   parseDocument,
+  type Scalar,
   type SchemaOptions,
+  visit,
   type YAMLError,
 } from 'yaml';
 import type { z } from 'zod';
@@ -30,10 +32,10 @@ export interface Problems {
 }
 
 const REMEDIES: Partial<Record<YAMLError['code'], string>> = {
-  DUPLICATE_KEY: 'Keep one of the two.',
   TAB_AS_INDENT: 'Indent with spaces.',
   MULTIPLE_DOCS: 'Remove the --- line: a policy is one document.',
 };
+const MAX_ALIASES = 500;
 const QUOTE_IT = 'Put quotes around a pattern that starts with * or !, or that holds ": ", brackets or braces.';
 
 export function parseSource(
@@ -47,20 +49,21 @@ export function parseSource(
     return { file, line: Math.max(line, 1), column: Math.max(col, 1) };
   };
   try {
-    const document = parseDocument(text, {
-      ...dialect,
-      lineCounter,
-      merge: true,
-      prettyErrors: false,
-      stringKeys: true,
-    });
+    const options = { ...dialect, lineCounter, merge: true, prettyErrors: false, stringKeys: true, uniqueKeys: false };
+    const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), options);
     // A warning is an unknown tag, such as an unquoted `!pattern`, which would be read as nothing.
     const [fault] = [...document.errors, ...document.warnings];
     if (fault) {
       const suggestion = REMEDIES[fault.code] ?? `Check the indentation. ${QUOTE_IT}`;
       return { problems: [{ ...placeAt(fault.pos[0]), cause: `not valid YAML: ${fault.message}`, suggestion }] };
     }
-    const value: unknown = document.toJS();
+    limitAliases(document);
+    const repeated = repeatedKey(document);
+    if (repeated) {
+      const cause = `the key ${show(repeated.value)} is given twice`;
+      return { problems: [{ ...placeAt(repeated.range?.[0] ?? 0), cause, suggestion: 'Keep one of the two.' }] };
+    }
+    const value: unknown = document.toJS({ maxAliasCount: MAX_ALIASES });
     // Throws on an alias inside its own anchor.
     JSON.stringify(value);
     return { file, value, placeOf: (path, part) => placeAt(offsetOf(document, path, part)) };
@@ -68,8 +71,31 @@ export function parseSource(
     const [cause] = messageOf(error).split('\n');
     const alias = /^Unresolved alias.*: (.+)$/.exec(cause ?? '')?.[1];
     const offset = alias ? text.indexOf(`*${alias}`) : 0;
-    return { problems: [{ ...placeAt(offset), cause: `not valid YAML: ${cause}`, suggestion: QUOTE_IT }] };
+    return { problems: [{ ...placeAt(offset), cause: `not valid YAML: ${cause}`, suggestion: alias && QUOTE_IT }] };
   }
+}
+
+/** Each alias is resolved by a search of the whole document. */
+function limitAliases(document: Document): void {
+  let count = 0;
+  visit(document, { Alias: () => void count++ });
+  if (count > MAX_ALIASES) throw new Error(`it has more than ${MAX_ALIASES} aliases`);
+}
+
+/** The parser's own check takes quadratic time. */
+function repeatedKey(document: Document): Scalar | undefined {
+  let repeated: Scalar | undefined;
+  visit(document, {
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      repeated = items
+        .map(({ key }) => key)
+        .filter(isScalar)
+        .find(({ value }) => seen.size === seen.add(value).size);
+      return repeated && visit.BREAK;
+    },
+  });
+  return repeated;
 }
 
 function offsetOf(document: Document, path: KeyPath, part?: 'key'): number {

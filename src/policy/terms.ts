@@ -4,6 +4,7 @@ import { expandBraces, segmentsOf } from './glob.ts';
 import { canonicalHost, type Endpoint, endpointOf, LOOPBACK_NAMES } from './hosts.ts';
 import type { Policy } from './policy.ts';
 import { type Rule, readSelectorsOf } from './rule.ts';
+import { compileSelectors } from './selector.ts';
 import { pathNameOf, subjectOf } from './subject.ts';
 import { effectKey, type Facts, type Terms } from './verdict.ts';
 
@@ -102,5 +103,7 @@ function unstagingRule({ rule, decision, provisional, effect }: Finding): Rule[]
   if (rule?.spec.staged !== false || decision === 'deny' || provisional) return [];
   if (rule.spec.decision === 'allow') return [rule];
   const subject = subjectOf(effect);
-  return rule.clauses.some((it) => it.action === 'run_shell' && it.match(subject) === 'yes') ? [rule] : [];
+  // A hold matches widely, which must not widen what is unstaged.
+  const selectors = (rule.spec.run ?? []).flatMap((pattern) => compileSelectors('command', pattern));
+  return selectors.some((it) => it.covers(subject)) ? [rule] : [];
 }
