@@ -75,7 +75,10 @@ export class Connections {
   }
 
   async #toLoopback(port: number): Promise<Socket | undefined> {
-    const passage = await this.#egress.connect({ host: 'localhost', port }, this.#mandate);
+    // An allow rule matches the loopback only under the name that it gives: one address, or `localhost` for both.
+    const [first, second] = ['127.0.0.1', '::1'].filter((address) => this.#mandate.terms.namesAddress(address, port));
+    const host = first === undefined || second !== undefined ? 'localhost' : first;
+    const passage = await this.#egress.connect({ host, port }, this.#mandate);
     if ('socket' in passage) return passage.socket;
     const message = `localhost:${port} was refused: ${passage.stoppedBy.reason}`;
     this.#refused.set(port, { code: 'NETWORK_REFUSED', message });

@@ -63,3 +63,13 @@ test('opens only the network that a rule names', () => {
   expect([...named, ...unnamed].filter((it) => open.namesAddress(...it))).toEqual(named);
   expect(terms({ mode: 'observe' }).namesAddress('127.0.0.1', 3000)).toBe(false);
 });
+
+test('an address that a rule closes is not named, and one that a reviewer approved is', () => {
+  const rules = [
+    { decision: 'allow', net: ['10.0.0.5'] },
+    { decision: 'deny', net: ['10.0.0.5:5432'] },
+  ];
+  const { namesAddress } = terms({ rules }, 'ls', { approved: ['http_request 10.0.0.6:80', 'http_request a.test:81'] });
+  expect([80, 5432].filter((port) => namesAddress('10.0.0.5', port))).toEqual([80]);
+  expect([80, 81].filter((port) => namesAddress('10.0.0.6', port))).toEqual([80]);
+});
