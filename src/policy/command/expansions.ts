@@ -38,11 +38,17 @@ function arithmeticInParameter({ index, prefix, parameter, operation }: Paramete
 /** Why this piece of syntax may run something that the reader cannot see. */
 export function hiddenIn(node: SyntaxNode, posix: boolean): string | undefined {
   if (node.type === 'Transform' && node.operand.text === 'P') return 'a prompt expansion runs the commands in a value';
-  if (node.type === 'Unknown') return 'this form of expansion is not known';
+  if (node.type === 'Unknown' || holdsUnreadExpansion(node)) return 'this form of expansion is not known';
   if ((node.type === 'CommandExpansion' || node.type === 'ProcessSubstitution') && !node.script) {
     return 'the substitution could not be read';
   }
   return posix && differsInSh(node) ? 'sh may read this otherwise than Bash does. Use bash' : undefined;
+}
+
+/** The parser takes a few odd words for plain text, such as `a=($(cmd))x`, which Bash does expand. */
+function holdsUnreadExpansion(node: SyntaxNode): boolean {
+  if (node.type !== 'Word' || node.parts) return false;
+  return /[`'"]|\$[\w({[]|[<>]\(/.test(node.text.replace(/\\./gs, '_'));
 }
 
 /** Bash syntax in which a POSIX shell finds other commands, rather than an error. */

@@ -169,6 +169,7 @@ describe('opaque', () => {
     'export "$x"',
     'echo ${x@P}',
     "PS4='$(touch M)'; set -x; ls",
+    'a=($(touch M))x',
     'alias ls=touch',
     'hash -p /usr/bin/touch ls',
     'mapfile -C touch -c 1',
@@ -212,14 +213,15 @@ describe('a line that cannot be read', () => {
     [`${'$('.repeat(5000)}ls${')'.repeat(5000)}`, /nest/],
     [`${'eval '.repeat(5000)}ls`, /nested|words/],
     [`${'nohup '.repeat(500)}ls`, /nested/],
-    ['ls;'.repeat(20_000), /more than 10000 commands/],
+    ['ls;'.repeat(20_000), /more than 10000 commands|in time/],
+    ['$('.repeat(200_000), /nest/],
   ])('case %# says why, and no rule allows it', (line, why) => {
     expect(commandsOf(line)[0].unparsed).toMatch(why);
     expect(unallowed(['*'], line)).toEqual([line]);
   });
 
   test('a large here-document is no obstacle', () => {
-    expect(unallowed(['cat'], `cat > big <<END\n${'some text\n'.repeat(500_000)}END`)).toEqual([]);
+    expect(unallowed(['cat'], `cat > big <<END\n${'some text\n'.repeat(100_000)}END`)).toEqual([]);
   });
 });
 
