@@ -29,6 +29,7 @@ export function readPatch(text: string): FilePatch[] | Refusal {
   }
   if (parsed.length === 0) return invalid('it names no file');
   if (/^GIT binary patch$/m.test(text)) return invalid('binary patches are not supported (use write_file)');
+  if (/^Binary files .* differ\r?$/m.test(text)) return invalid('it leaves out a binary file (use write_file)');
   const problem = parsed.map(problemOf).find(Boolean);
   return problem ? invalid(problem) : parsed.map(filePatchOf);
 }

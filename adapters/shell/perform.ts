@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Mandate, Outcome } from '../../src/engine/adapter.ts';
 import type { Scope } from '../../src/engine/scope.ts';
@@ -79,7 +79,7 @@ export async function performCommand(
 function jobOf({ command, argv = [], env, stdin }: ShellPayload, { workspace, base }: Scope): Job {
   const { root, gitFolder } = workspace;
   const folder = gitFolder && base.startsWith('.git/') ? join(gitFolder, base.slice('.git/'.length)) : join(root, base);
-  if (!statSync(`${folder}/`, { throwIfNoEntry: false })) {
+  if (!existsSync(`${folder}/`)) {
     throw new ActionError('NOT_FOUND', `there is no folder ${base} to run in; make it first, or give another cwd`);
   }
   return { source: command ?? `exec -- ${quote(...argv)}`, folder, env, stdin };

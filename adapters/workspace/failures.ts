@@ -10,6 +10,7 @@ const CAUSES: Readonly<Record<string, readonly [ErrorCode, string]>> = {
   ENOTDIR: ['WRONG_TYPE', 'part of the path is not a folder; check the path'],
   EISDIR: ['WRONG_TYPE', 'it is a folder; name a file'],
   ELOOP: ['CONFLICT', 'it became a link meanwhile; try again'],
+  EINVAL: ['CONFLICT', 'it stopped being a link meanwhile, or its filesystem refuses the name; try again'],
   EEXIST: ['CONFLICT', 'something else was put there meanwhile; try again'],
   ENOTEMPTY: ['CONFLICT', 'something else was put there meanwhile; try again'],
   ENOSPC: ['IO_ERROR', FULL],

@@ -36,7 +36,7 @@ export class Intake {
   async #file(address: Address, state: State): Promise<State> {
     this.#bytes += state.size;
     if (this.#bytes > this.#maxBytes) {
-      const remedy = 'write less at a time, or ask the operator to raise the limit';
+      const remedy = 'write less at a time, or ask the operator to raise `staged_bytes`';
       throw new ActionError('LIMIT_EXCEEDED', `the changes come to more than ${this.#maxBytes} bytes; ${remedy}`);
     }
     if (!spend(this.#hashes, state.size)) return state;

@@ -76,9 +76,9 @@ describe.each(ACCOUNTS)('processes, as $who', ({ user }) => {
     expect(status).toMatch(/^NoNewPrivs:\s1$/m);
     expect(await run('unshare --user true')).toMatchObject({ status: 'failed' });
     expect(await out('ls /proc/$$/fd; true')).toBe('0\n1\n2\n');
-    expect(
-      await out('for path in / /dev /usr /etc /run; do [ -w $path ] && echo $path; done; [ ! -r /etc/shadow ]'),
-    ).toBe('');
+    expect(await out('for path in / /dev /usr /etc /run; do [ -w $path ] && echo $path; done; ! cat /etc/shadow')).toBe(
+      '',
+    );
   });
 
   it('have scratch space, which no other command sees', async () => {

@@ -60,8 +60,10 @@ export class Site {
 
   /** Hands the whole folder to the ordinary user, if there is one. Needed after making files by hand. */
   own() {
-    if (this.user && process.getuid() === 0)
-      execFileSync('chown', ['-hR', `${ORDINARY_ID}:${ORDINARY_ID}`, this.folder]);
+    if (!this.user || process.getuid() !== 0) return;
+    // A running daemon's own files come and go.
+    const skipped = this.process ? ['-path', this.home, '-prune', '-o'] : [];
+    execFileSync('find', [this.folder, ...skipped, '-exec', 'chown', '-h', `${ORDINARY_ID}:${ORDINARY_ID}`, '{}', '+']);
   }
 
   path(name) {

@@ -87,6 +87,8 @@ describe.each(MOUNTS)('$mounts', ({ across }) => {
     ];
     const command = fc
       .tuple(fc.constantFrom(...forms, 'chmod 750 A', 'touch A', 'rmdir A'), path, path)
+      // What a copy into itself leaves depends on the order in which a folder is listed.
+      .filter(([form, a, b]) => !(form.startsWith('cp') && b.startsWith(`${a}/`)))
       .map(([form, a, b]) => form.replace(/\bA\b/, a).replace(/\bB\b/, b));
     const property = fc.asyncProperty(
       fc.array(command, { minLength: 3, maxLength: 14, size: 'max' }),
@@ -163,7 +165,7 @@ describe('work from outside', () => {
     ['rm a', (at) => writeFileSync(at('a'), 'theirs')],
     ['echo mine > new', (at) => writeFileSync(at('new'), 'theirs')],
     ['rm -r d', (at) => writeFileSync(at('d/e/new'), 'theirs')],
-    ['rm -r d; mkdir d', (at) => writeFileSync(at('d/new'), 'theirs')],
+    ['rm -r d; mkdir d', (at) => writeFileSync(at('d/x'), 'theirs')],
     ['echo mine >> a', (at) => rmSync(at('a'))],
     ['mkdir n; echo mine > n/x', (at) => renameSync(at('d'), at('n'))],
   ])('conflicts with %s and survives, whether it comes during the run or before the commit', async (script, edit) => {

@@ -49,7 +49,7 @@ test.each(MOUNTS)(
         },
         (error) => {
           tally.stopped += 1;
-          expect(error.code).toMatch(/^(CONFLICT|NOT_FOUND|PATH_OUTSIDE_WORKSPACE|WRONG_TYPE)$/);
+          expect(error.code, error.message).toMatch(/^(CONFLICT|NOT_FOUND|PATH_OUTSIDE_WORKSPACE|WRONG_TYPE)$/);
         },
       );
     const intents = [
