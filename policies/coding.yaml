@@ -35,6 +35,13 @@ rules:
     reason: It deletes the repository
     delete: [".git/HEAD"]
 
+  # An agent that has just read an injection may be following it. `bailiff agents clear` lifts the taint early.
+  - id: tainted-network
+    decision: hold
+    reason: The agent has read text that looks like a prompt injection
+    net: ["*"]
+    when: tainted
+
   - id: pushing
     decision: hold
     reason: Pushing needs a person
@@ -79,3 +86,4 @@ tests:
   - { write: node_modules/lib/.github/workflows/test.yml, entry: file, expect: allow }
   - { delete: .git/HEAD, entry: file, expect: hold }
   - { net: example.com, expect: hold }
+  - { net: example.com, tainted: true, expect: hold, rule: tainted-network }

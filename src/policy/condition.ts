@@ -15,6 +15,7 @@ export interface Variables {
   readonly entry: string;
   readonly params: Payload;
   readonly confidence: number | null;
+  readonly tainted: boolean;
   readonly changes: ChangeCounts;
 }
 
@@ -31,6 +32,7 @@ const TYPES = {
   entry: 'string',
   params: 'map',
   confidence: 'dyn',
+  tainted: 'bool',
   changes: 'map<string, int>',
 } satisfies Record<keyof Variables, string>;
 

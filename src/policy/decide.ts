@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ReasonCode } from '../protocol/codes.ts';
 import type { Effect } from '../protocol/effect.ts';
+import { assess } from '../signals/assess.ts';
 import { examiner, type Finding } from './findings.ts';
 import { relax, STRICTNESS } from './merge.ts';
 import type { Policy } from './policy.ts';
@@ -22,9 +23,24 @@ export interface Weighed {
 
 export function weigh(policy: Policy, effects: readonly Effect[], facts: Facts): Weighed {
   const findings = effects.flatMap(examiner(policy, effects, facts));
-  const enforced = verdictOf(findings) ?? (facts.stagedBytes === undefined ? NOTHING_TO_JUDGE : NOTHING_CHANGED);
+  const ruled = verdictOf(findings) ?? (facts.stagedBytes === undefined ? NOTHING_TO_JUDGE : NOTHING_CHANGED);
+  const enforced = withSignals(ruled, policy, effects, facts);
   const binding = policy.mode === 'observe' ? verdictOf(findings.filter(bindsAlways)) : undefined;
   return { enforced, binding };
+}
+
+function withSignals(ruled: Verdict, { signals }: Policy, effects: readonly Effect[], facts: Facts): Verdict {
+  let verdict = ruled;
+  // A signal is about the whole action: an approval answers its hold, and a redirect leaves that to its target.
+  const holdIsMoot = facts.approved !== undefined || ruled.decision === 'redirect';
+  for (const { decision, reason_code, reason } of assess(signals, effects, facts)) {
+    if (decision === 'allow' || (decision === 'hold' && holdIsMoot)) continue;
+    const isStricter = STRICTNESS[decision] > STRICTNESS[verdict.decision];
+    // Of two denials, an injection is the one that a person must hear of.
+    if (!isStricter && !(reason_code === 'INJECTION_DETECTED' && decision === verdict.decision)) continue;
+    verdict = { decision, reason_code, reason, rules: [], stopped: effects };
+  }
+  return verdict;
 }
 
 /** A vault credential needs a rule in observe mode too. */
@@ -86,6 +102,7 @@ function verdictOf(findings: readonly Finding[]): Verdict | undefined {
     if (STRICTNESS[finding.decision] >= STRICTNESS.hold) stopped.add(finding.effect);
     if (finding.decision !== decision) continue;
     if (finding.rule && finding.rule.id !== rule?.id) ids.add(finding.rule.id);
+    if (finding.opa) ids.add('opa');
     if (finding.rule === rule) alike.add(finding.effect);
   }
   const rules = rule ? [rule.id, ...[...ids].sort()] : [...ids].sort();

@@ -1,8 +1,12 @@
 import { posix } from 'node:path';
 import type { Effect } from '../protocol/effect.ts';
+import { isBuiltIn } from '../protocol/intents.ts';
+import { InjectionScanner } from '../signals/injection/scanner.ts';
+import { vaguenessOf } from '../signals/vagueness.ts';
 import { readCommand } from './command/read.ts';
 import { decide } from './decide.ts';
 import { endpointOf } from './hosts.ts';
+import { withOpinions } from './opa.ts';
 import type { Policy } from './policy.ts';
 import type { Place } from './problem.ts';
 import { type Example, SHORTHAND_KEYS, SHORTHANDS } from './schema.ts';
@@ -26,9 +30,10 @@ export interface ExampleResult {
 }
 
 /** Runs a policy's `tests` as enforcement would answer them, whatever its mode. */
-export function runExamples(policy: Policy): ExampleResult[] {
-  return policy.examples.map((example) => {
-    const { effects, facts } = judgementOf(example);
+export async function runExamples(policy: Policy): Promise<ExampleResult[]> {
+  const judgements = await informed(policy, policy.examples.map(judgementOf));
+  return policy.examples.map((example, index) => {
+    const { effects, facts } = judgements[index] as Judgement;
     const verdict = decide({ ...policy, mode: 'enforce' }, effects, facts);
     const { action, resource } = targetOf(example);
     const { expect, rule } = example;
@@ -42,13 +47,31 @@ export function runExamples(policy: Policy): ExampleResult[] {
   });
 }
 
+/** Adds to made-up questions what a daemon would find out: what their parameters say, and what the server answers. */
+export async function informed({ opa }: Policy, judgements: readonly Judgement[]): Promise<Judgement[]> {
+  const scanner = new InjectionScanner();
+  const all: Judgement[] = [];
+  for (const { effects, facts } of judgements) {
+    const isCustom = effects.every(({ action }) => !isBuiltIn(action));
+    const found = isCustom && { injection: await scanner.scan(facts.params), vague: vaguenessOf(facts.params) };
+    all.push({ effects, facts: await withOpinions(opa, effects, { ...facts, sensed: { ...facts.sensed, ...found } }) });
+  }
+  return all;
+}
+
 /** Works from the text alone: no link is followed, and a program named without a path is taken to be on PATH. */
 export function judgementOf(question: Question): Judgement {
-  const { actor = 'agent:local', sandboxed = true, confidence, entry, git_keys: gitKeys } = question;
+  const { actor = 'agent:local', sandboxed = true, confidence, tainted, entry, git_keys: gitKeys } = question;
   const { action, resource } = targetOf(question);
   const kind = BUILT_IN_KINDS.get(action);
   const implied = kind === 'command' ? { command: resource } : kind === 'path' ? { target: resource } : {};
-  const facts = { actor, params: { ...implied, ...question.params }, sandboxed, confidence };
+  const facts = {
+    actor,
+    params: { ...implied, ...question.params },
+    sandboxed,
+    confidence,
+    ...(tainted && { sensed: { tainted } }),
+  };
   if (kind === 'command') return { facts, effects: commandEffects(resource, sandboxed) };
   if (kind === 'host') {
     const { host, port = 443 } = endpointOf(resource);

@@ -1,6 +1,7 @@
 import type { ReasonCode } from '../protocol/codes.ts';
 import type { Effect } from '../protocol/effect.ts';
 import type { Decision } from '../protocol/result.ts';
+import { type Assessment, assess } from '../signals/assess.ts';
 import { decide, winnerOf } from './decide.ts';
 import type { Judgement } from './examples.ts';
 import { examiner } from './findings.ts';
@@ -28,6 +29,7 @@ export interface ExplainedEffect extends Outcome, Pick<Effect, 'action' | 'resou
 export interface Explanation {
   readonly verdict: Verdict;
   readonly effects: readonly ExplainedEffect[];
+  readonly signals: readonly Assessment[];
 }
 
 export function explain(policy: Policy, { effects, facts }: Judgement): Explanation {
@@ -36,11 +38,11 @@ export function explain(policy: Policy, { effects, facts }: Judgement): Explanat
     const findings = examine(effect).sort((a, b) => STRICTNESS[b.decision] - STRICTNESS[a.decision]);
     const winner = winnerOf(findings);
     if (!winner) return [];
-    const matched = findings.flatMap(({ rule, decision, code, provisional }) =>
-      rule
+    const matched = findings.flatMap(({ rule, decision, code, provisional, opa }) =>
+      rule || opa
         ? {
-            rule: rule.id,
-            at: describePlace(rule.place),
+            rule: rule?.id ?? 'opa',
+            at: rule ? describePlace(rule.place) : (policy.opa?.url ?? ''),
             decision,
             reason_code: code,
             ...(provisional && { provisional }),
@@ -49,7 +51,19 @@ export function explain(policy: Policy, { effects, facts }: Judgement): Explanat
     );
     const { action, resource, alias } = effect;
     const { decision, code, rule } = winner;
-    return { action, resource, alias, decision, reason_code: code, matched, winner: rule?.id ?? null };
+    return {
+      action,
+      resource,
+      alias,
+      decision,
+      reason_code: code,
+      matched,
+      winner: rule?.id ?? (winner.opa ? 'opa' : null),
+    };
   });
-  return { verdict: decide(policy, effects, facts), effects: explained };
+  return {
+    verdict: decide(policy, effects, facts),
+    effects: explained,
+    signals: assess(policy.signals, effects, facts),
+  };
 }

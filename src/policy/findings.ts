@@ -8,7 +8,7 @@ import type { Policy } from './policy.ts';
 import type { Rule } from './rule.ts';
 import { type RuleMatch, rulesMatching } from './rule-index.ts';
 import { subjectOf } from './subject.ts';
-import { effectKey, type Facts } from './verdict.ts';
+import { effectKey, type Facts, type Opinion } from './verdict.ts';
 
 /** What one rule, or the policy's default, says about one effect. */
 export interface Finding {
@@ -20,6 +20,8 @@ export interface Finding {
   readonly detail?: string;
   /** The rule's `when` waits for the staged changes. */
   readonly provisional?: boolean;
+  /** It is the word of the policy's Open Policy Agent server. */
+  readonly opa?: boolean;
 }
 
 const CODES = { allow: 'POLICY_ALLOW', deny: 'DENY_RULE', hold: 'HOLD_RULE', redirect: 'REDIRECT_RULE' } as const;
@@ -40,11 +42,20 @@ export function examiner(policy: Policy, effects: readonly Effect[], facts: Fact
       if (finding) findings.push(finding);
     }
     if (isTarget) findings.push({ effect, rule: origin, decision: 'allow', code: 'POLICY_ALLOW' });
+    if (policy.opa && (!effect.command?.transparent || !hasSubstance)) findings.push(opinionOn(effect, facts));
     if (findings.every(({ code }) => code === 'COMMAND_OPAQUE'))
       findings.push(unmatched(policy, effect, facts, hasSubstance));
     if (!approved?.has(effectKey(effect))) return findings;
     return findings.map((it) => (it.decision === 'hold' ? { ...it, decision: 'allow', code: 'APPROVED' } : it));
   };
+}
+
+function opinionOn(effect: Effect, { opinions }: Facts): Finding {
+  const unasked: Opinion = { decision: 'deny', failed: true, reason: 'it was not asked' };
+  const { decision, reason: detail, failed } = opinions?.[effectKey(effect)] ?? unasked;
+  if (decision === 'allow' && effect.command?.unparsed)
+    return { effect, rule: undefined, decision: 'hold', code: 'COMMAND_OPAQUE' };
+  return { effect, rule: undefined, decision, code: failed ? 'EVALUATOR_FAILURE' : CODES[decision], detail, opa: true };
 }
 
 function redirectNamed(policy: Policy, id: string): Rule | undefined {
@@ -110,7 +121,18 @@ function findingOf(
   if (decision === 'redirect' && facts.stagedBytes !== undefined) {
     return deny('DENY_RULE', 'a change that is already staged cannot be redirected');
   }
+  const absent = rule.spec.require?.filter((path) => isAbsent(facts.params, path));
+  if (absent?.length)
+    return { effect, rule, decision: 'hold', code: 'HOLD_RULE', detail: `it lacks ${absent.join(', ')}` };
   return { effect, rule, decision, code: CODES[decision], provisional: holds === 'unknown' };
+}
+
+/** An empty value says as little as none. */
+function isAbsent(params: Facts['params'], path: string): boolean {
+  const member = (at: unknown, key: string): unknown =>
+    typeof at === 'object' && at !== null && Object.hasOwn(at, key) ? (at as Facts['params'])[key] : undefined;
+  const value = path.split('.').reduce(member, params) ?? '';
+  return typeof value === 'object' ? Object.keys(value).length === 0 : String(value).trim() === '';
 }
 
 const UNCOUNTED = 'its changes cannot be counted unless Bailiff performs it';
@@ -130,6 +152,7 @@ function conditionHolds(rule: Rule, effect: Effect, facts: Facts, countFor: (rul
       entry: effect.entry ?? '',
       params: facts.params,
       confidence: facts.confidence ?? null,
+      tainted: facts.sensed?.tainted === true,
       changes,
     });
   const holds = evaluate(counts);

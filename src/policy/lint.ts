@@ -68,7 +68,16 @@ function neverDecides(policy: Policy, rule: Rule): Warning[] {
   const { spec, clauses, condition } = rule;
   if (clauses.length === 0 || spec.actor?.length === 0)
     return never('its list is empty', 'Fill it, or remove the rule.');
-  const blank = { actor: '', action: '', resource: '', entry: '', params: {}, confidence: null, changes: {} };
+  const blank = {
+    actor: '',
+    action: '',
+    resource: '',
+    entry: '',
+    params: {},
+    confidence: null,
+    tainted: false,
+    changes: {},
+  };
   if (condition?.variables.size === 0 && condition.evaluate(blank) === false) {
     return never('its "when" is always false', 'Correct it, or remove the rule.');
   }
@@ -79,7 +88,9 @@ function neverDecides(policy: Policy, rule: Rule): Warning[] {
   if (matched.length === 0) return spec.except ? never('its "except" leaves nothing', 'Narrow the exception.') : [];
   // A limit denies, and an unstaged rule sets the terms of a held command, whoever else matches.
   const strictness =
-    spec.max_amount !== undefined || spec.staged === false ? STRICTNESS.hold : STRICTNESS[spec.decision];
+    spec.max_amount !== undefined || spec.require || spec.staged === false
+      ? STRICTNESS.hold
+      : STRICTNESS[spec.decision];
   const overrides = ({ spec: other }: Rule, isLiteral: boolean) =>
     STRICTNESS[other.decision] > strictness &&
     !(other.when || other.except_git_keys || (other.except && !isLiteral)) &&

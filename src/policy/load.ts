@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { errnoOf, messageOf } from '../protocol/errors.ts';
 import { decodeSavedText } from '../protocol/saved-text.ts';
+import { signalSettingsOf } from '../signals/settings.ts';
 import { conditionCompiler } from './condition.ts';
 import { readAnyFormat } from './formats/detect.ts';
 import type { Translation } from './formats/translation.ts';
@@ -62,12 +63,11 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
     specs: parts.map(({ spec }) => spec),
     rules,
     index: indexRules(rules),
+    signals: signalSettingsOf(parts.map(({ spec }) => spec.signals)),
+    opa: parts.find(({ spec }) => spec.opa)?.spec.opa,
     examples: (own.spec.tests ?? []).map((example, index) => ({ ...example, place: own.placeOf(['tests', index]) })),
     notes: parts.flatMap(({ notes }) => notes ?? []),
-    roster: {
-      roles: new Map(parts.flatMap(({ roster }) => [...(roster?.roles ?? [])])),
-      delegations: new Map(parts.flatMap(({ roster }) => [...(roster?.delegations ?? [])])),
-    },
+    delegations: new Map(parts.flatMap(({ delegations }) => [...(delegations ?? [])])),
     signature,
     contentDigest: sha256(JSON.stringify(texts)),
   };

@@ -1,3 +1,4 @@
+import type { SignalSettings } from '../signals/settings.ts';
 import type { Place, Problem } from './problem.ts';
 import type { Rule } from './rule.ts';
 import type { RuleIndex } from './rule-index.ts';
@@ -21,28 +22,18 @@ export interface Policy {
   readonly specs: readonly PolicySpec[];
   readonly rules: readonly Rule[];
   readonly index: RuleIndex;
+  readonly signals: SignalSettings;
+  readonly opa: PolicySpec['opa'];
   /** The `tests` of the policy's own file. */
   readonly examples: readonly (Example & { readonly place: Place })[];
   /** Where another format's meaning was not carried over. */
   readonly notes: readonly Problem[];
-  /** Empty unless one of the files is in Lelu's format. */
-  readonly roster: Roster;
+  /** From files in Lelu's format. For each actor, the first whose `to` is the delegatee decides. */
+  readonly delegations: ReadonlyMap<string, readonly Delegation[]>;
   /** Present if the policy's own file ends with a signature. It has not been verified. */
   readonly signature: PolicySignature | undefined;
   /** What a signature covers: the text of every file but the presets, less the signature itself. */
   readonly contentDigest: string;
-}
-
-/** The parts of a Lelu policy that are not about an agent's own actions. */
-export interface Roster {
-  readonly roles: ReadonlyMap<string, Role>;
-  /** For each actor, in the order written: the first whose `to` is the delegatee decides. */
-  readonly delegations: ReadonlyMap<string, readonly Delegation[]>;
-}
-
-export interface Role {
-  /** An allow pattern matches the action, and no deny pattern does. */
-  permits(action: string): boolean;
 }
 
 export interface Delegation {

@@ -25,12 +25,20 @@ function shorten(text: string): string {
 }
 
 /** The sentence for a verdict that this finding decided, with `others` more effects decided alike. */
-export function reasonFor({ effect, rule, decision, code, detail }: Finding, others: number): string {
+export function reasonFor({ effect, rule, decision, code, detail, opa }: Finding, others: number): string {
   const what = describeEffect(effect) + (others > 0 ? ` (and ${others} more)` : '');
   const why = rule?.spec.reason ? `: ${rule.spec.reason.trim().replace(/\.$/, '')}` : '';
   const doubt = detail ?? doubtAbout(effect);
   const next = decision === 'hold' ? 'A reviewer can approve it' : 'An operator can change the policy';
   if (code === 'APPROVED') return `a reviewer approved ${what}`;
+  if (opa) {
+    const said =
+      code === 'EVALUATOR_FAILURE'
+        ? 'could not judge'
+        : ({ allow: 'allows', hold: 'holds' }[decision as string] ?? 'denies');
+    const remedy = code === 'EVALUATOR_FAILURE' ? 'Check that server, and try again' : next;
+    return `Open Policy Agent ${said} ${what}${detail ? `: ${detail}` : ''}${decision === 'allow' ? '' : `. ${remedy}`}`;
+  }
   if (decision === 'allow') return rule ? `rule ${rule.id} allows ${what}${why}` : `${what} needs no rule`;
   if (decision === 'redirect') return `rule ${rule?.id} redirects ${what} to ${rule?.spec.to?.name}${why}`;
   if (code === 'COMMAND_OPAQUE') {
@@ -41,6 +49,8 @@ export function reasonFor({ effect, rule, decision, code, detail }: Finding, oth
     const remedy = decision === 'hold' ? `${next}, or an operator` : 'An operator';
     return `no rule allows ${what}${doubt ? `: ${doubt}` : ''}. ${remedy} can add one with "bailiff policy add"`;
   }
+  if (detail && decision === 'hold')
+    return `rule ${rule.id} holds ${what}: ${detail}. Add that, or wait for a reviewer`;
   if (detail)
     return `rule ${rule.id} denies ${what}: ${detail}. Correct the request, or ask an operator to change the rule`;
   return `rule ${rule.id} ${decision === 'hold' ? 'holds' : 'denies'} ${what}${why}. ${next}`;

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { signalsSchema } from '../signals/settings.ts';
+import { opaSchema } from './opa.ts';
 
 const text = z.string().min(1).max(4096);
 
@@ -52,7 +54,8 @@ const ruleFields = z.strictObject({
     .string()
     .min(1)
     .optional()
-    .describe('CEL over actor, action, resource, entry, params, confidence and changes.'),
+    .describe('CEL over actor, action, resource, entry, params, confidence, tainted and changes.'),
+  require: patterns.optional().describe('Holds unless the payload has these members, such as "ticket.id".'),
   max_amount: z.number().optional().describe('Denies unless params.amount is a number from 0 to this.'),
   to: z
     .strictObject({ name: text, payload: payload.default({}) })
@@ -91,6 +94,9 @@ const rule = ruleFields.superRefine((spec, context) => {
   if (spec.decision !== 'redirect' && spec.to) {
     fault('to', '"to" belongs to a redirect', 'Write decision: redirect, or remove it.');
   }
+  if (spec.require && (spec.decision === 'deny' || spec.decision === 'hold')) {
+    fault('require', '"require" belongs to a rule that lets an action through', 'Write decision: allow.');
+  }
   if (spec.staged === false && (spec.decision === 'deny' || !(spec.run || spec.action))) {
     fault('staged', '"staged: false" belongs to a rule that lets commands run', 'Move it to an allow rule with "run".');
   }
@@ -117,6 +123,7 @@ const example = z
     actor: text.optional(),
     params: payload.optional(),
     confidence: z.number().min(0).max(1).optional(),
+    tainted: flag.optional().describe('The actor has read something that looks like an injection.'),
     sandboxed: flag.optional().describe('false asks as a hook or `authorize` does.'),
     entry: z.enum(['file', 'dir', 'symlink']).optional().describe('Judge the path as a staged change of this kind.'),
     git_keys: patterns.optional().describe('The git config keys that a staged write changes.'),
@@ -136,6 +143,8 @@ export const policySchema = z.strictObject({
   default: z.enum(['deny', 'hold']).optional().describe('For an effect that no rule matches; deny when absent.'),
   extends: patterns.nullish().describe('Presets or paths whose rules join these.'),
   rules: z.array(rule).nullish(),
+  signals: signalsSchema.optional().describe('Each can only make a verdict stricter.'),
+  opa: opaSchema.optional().describe('An Open Policy Agent server, whose answer joins those of the rules.'),
   tests: z.array(example).nullish().describe('Run by `bailiff policy test`.'),
 });
 

@@ -44,6 +44,7 @@ export function termsFor(policy: Policy, effects: readonly Effect[], facts: Fact
     ...(unstaged && { unstaged }),
     mayUseNetwork:
       policy.mode === 'observe' ||
+      policy.opa !== undefined ||
       opening.length > 0 ||
       (facts.approved ?? []).some((key) => key.startsWith('http_request ')),
     loopbackPorts: [...new Set(loopback.flatMap(({ port }) => port ?? []))].filter(
@@ -73,6 +74,7 @@ function hidingKeyOf(policy: Policy, hiding: readonly Rule[], facts: Facts): str
     uses('actor') && facts.actor,
     uses('params') && facts.params,
     uses('confidence') && facts.confidence,
+    uses('tainted') && facts.sensed?.tainted,
     facts.approved?.filter((key) => key.startsWith('read_file ')) ?? [],
   ]);
 }

@@ -1,6 +1,7 @@
 import type { ReasonCode } from '../protocol/codes.ts';
 import type { Effect } from '../protocol/effect.ts';
 import type { Decision, Intent, Payload, Result } from '../protocol/result.ts';
+import type { Sensed } from '../signals/assess.ts';
 
 /** Everything besides the effects that a decision depends on. Plain JSON: no clock, no disk. */
 export interface Facts {
@@ -10,12 +11,23 @@ export interface Facts {
   /** Bailiff performs the action itself. False for `authorize` and hooks. */
   readonly sandboxed: boolean;
   readonly confidence?: number;
+  readonly acting_for?: string;
+  readonly sensed?: Sensed;
+  /** What the policy's Open Policy Agent server said of each effect, as `effectKey` names it. */
+  readonly opinions?: Readonly<Record<string, Opinion>>;
   /** Present when the effects are those of a staged changeset: the bytes that it writes or removes. */
   readonly stagedBytes?: number;
   /** The redirect rule whose target is being judged. It allows that target, and a second redirect denies. */
   readonly redirectedBy?: string;
   /** Effects that a reviewer approved, as `effectKey` names them. A hold on one is lifted; a deny is not. */
   readonly approved?: readonly string[];
+}
+
+export interface Opinion {
+  readonly decision: 'allow' | 'hold' | 'deny';
+  readonly reason?: string;
+  /** The server gave no usable answer. */
+  readonly failed?: boolean;
 }
 
 export interface Verdict {

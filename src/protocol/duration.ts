@@ -13,3 +13,6 @@ const WANTED = 'expected a length of time with its unit, such as 90s, 15m, 24h o
 
 /** A setting written as a duration, read as milliseconds. */
 export const durationMs = z.string(WANTED).transform(parseDuration).pipe(z.number(WANTED).positive(WANTED));
+
+/** A setting written as a duration, kept as it was written. */
+export const durationText = z.string(WANTED).refine((text) => (parseDuration(text) ?? 0) > 0, WANTED);

@@ -26,6 +26,11 @@ export class BailiffError<Code extends string = string> extends Error {
   }
 }
 
+/** For a call that has no result to put a refusal in. */
+export function errorOf({ refused, reason }: Refusal): BailiffError {
+  return new BailiffError(refused, reason);
+}
+
 /** A failure while performing an action. The engine turns it into the action's `error`. */
 export class ActionError extends BailiffError<ErrorCode> {}
 

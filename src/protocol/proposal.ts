@@ -48,5 +48,8 @@ export const proposalSchema = z.object({
     .refine((auth) => auth.nonce ?? auth.token, { path: ['nonce'], error: 'expected a nonce of 1 to 128 characters' }),
 });
 
-export type Request = z.infer<typeof requestSchema>;
+export type Request = z.infer<typeof requestSchema> & {
+  /** For callers whose tool names only happen to be Bailiff's: a payload that does not fit is judged as unknown. */
+  readonly loose?: boolean;
+};
 export type Proposal = z.infer<typeof proposalSchema>;

@@ -111,7 +111,7 @@ agent_scopes:
     ['view_salaries', Array(5).fill('deny')],
     ['move_money', Array(5).fill('deny')],
     ['ship_hazardous', Array(5).fill('deny')],
-    ['ship_books', Array(5).fill('redirect')],
+    ['ship_books', ['redirect', 'redirect', 'deny', 'deny', 'redirect']],
   ])('%s as confidence falls, and without any', (action, expected) => {
     expect([0.9, 0.8, 0.6, 0.4, undefined].map((confidence) => decision(action, confidence))).toEqual(expected);
   });
@@ -124,11 +124,8 @@ agent_scopes:
     expect(problemsOf('agent_scopes: { a: { denny: [x] } }')).toContain('Did you mean "deny"?');
   });
 
-  test('keeps roles and delegations', () => {
-    expect(['view_orders', 'view_salaries', 'x'].filter(policy.roster.roles.get('clerk').permits)).toEqual([
-      'view_orders',
-    ]);
-    expect(policy.roster.delegations.get('desk_bot')).toEqual([
+  test('keeps delegations', () => {
+    expect(policy.delegations.get('desk_bot')).toEqual([
       { to: 'helper', scoped_to: ['view_orders'], max_ttl_seconds: 30 },
     ]);
   });

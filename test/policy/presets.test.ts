@@ -11,11 +11,14 @@ const preset = (name) => {
   return loaded.policy;
 };
 
-test.each(readdirSync(presetFolder()).filter((name) => name.endsWith('.yaml')))('%s passes its own tests', (name) => {
-  const results = runExamples(preset(name));
-  expect(results.length).toBeGreaterThan(0);
-  expect(results.filter(({ passed }) => !passed).map(({ name, verdict }) => [name, verdict.reason])).toEqual([]);
-});
+test.each(readdirSync(presetFolder()).filter((name) => name.endsWith('.yaml')))(
+  '%s passes its own tests',
+  async (name) => {
+    const results = await runExamples(preset(name));
+    expect(results.length).toBeGreaterThan(0);
+    expect(results.filter(({ passed }) => !passed).map(({ name, verdict }) => [name, verdict.reason])).toEqual([]);
+  },
+);
 
 describe('deleting many files under coding', () => {
   const files = (action, folder, count) =>

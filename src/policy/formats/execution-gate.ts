@@ -44,7 +44,11 @@ export function readExecutionGate(file: string, text: string): Translation | Pro
       at: ['rules', index],
     };
   });
-  return translation('execution-gate', source, rules);
+  const translated = translation('execution-gate', source, rules);
+  const holdsVague = read.value.rules.some(({ action, hold }) => action === 'ambiguous_instruction' && hold);
+  return holdsVague
+    ? { ...translated, spec: { ...translated.spec, signals: { vague_instruction: 'hold' } } }
+    : translated;
 }
 
 /** Python's YAML 1.1 takes `y`, `n` and `1e3` for text. */

@@ -1,5 +1,4 @@
 import { STRICTNESS } from '../merge.ts';
-import type { Roster } from '../policy.ts';
 import type { Problem } from '../problem.ts';
 import { type KeyPath, type Problems, readSource, type Source } from '../source.ts';
 import { asCondition, asGlob, exactly, type LeluPattern, leluPattern, matches, overlap } from './lelu-pattern.ts';
@@ -52,7 +51,8 @@ export function readLelu(source: Source): Translation | Problems {
         suggestion: 'Run "bailiff policy convert", and remove the backslash before that *.',
       })),
   ];
-  return { ...translation('lelu', source, placed), notes, roster: rosterOf(policy) };
+  const delegations = new Map(scopes.map(([actor, scope]) => [actor, scope?.can_delegate ?? []]));
+  return { ...translation('lelu', source, placed), notes, delegations };
 }
 
 function ruleSteps({ rules }: LeluPolicy): Step[] {
@@ -147,20 +147,4 @@ function unordered(step: Step, earlier: readonly Step[]): Placed[] {
   return [
     { id, at, decision, actor, action: globs, when: conditions.join(' && ') || undefined, max_amount, to, reason },
   ];
-}
-
-function rosterOf({ roles, agent_scopes }: LeluPolicy): Roster {
-  const anyOf = (patterns: readonly string[] = [], action: string) =>
-    patterns.some((pattern) => matches(leluPattern(pattern), action));
-  return {
-    roles: new Map(
-      Object.entries(roles ?? {}).map(([name, role]) => [
-        name,
-        { permits: (action: string) => anyOf(role?.allow, action) && !anyOf(role?.deny, action) },
-      ]),
-    ),
-    delegations: new Map(
-      Object.entries(agent_scopes ?? {}).map(([actor, scope]) => [actor, scope?.can_delegate ?? []]),
-    ),
-  };
 }

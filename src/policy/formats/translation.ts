@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Format, Mode, Roster } from '../policy.ts';
+import type { Format, Mode, Policy } from '../policy.ts';
 import type { Place, Problem } from '../problem.ts';
 import type { PolicySpec, RuleSpec } from '../schema.ts';
 import type { KeyPath, Source } from '../source.ts';
@@ -9,7 +9,7 @@ export interface Translation {
   readonly format: Format;
   readonly spec: PolicySpec;
   readonly notes?: readonly Problem[];
-  readonly roster?: Roster;
+  readonly delegations?: Policy['delegations'];
   /** Where a part of `spec` came from. */
   placeOf(path: KeyPath): Place;
 }
