@@ -1,5 +1,5 @@
 const within = (...folders) => `^src/(${folders.join('|')})/`;
-const DOMAIN = ['gates', 'policy', 'signals', 'review', 'audit', 'identity'];
+const DOMAIN = ['gates', 'policy', 'signals', 'review', 'audit', 'identity', 'telemetry'];
 const OUTER = ['cli', 'daemon', 'server', 'console', 'client'];
 
 const never = (name, from, to) => ({ name, severity: 'error', from: { path: from }, to: { path: to } });

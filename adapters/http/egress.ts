@@ -57,7 +57,7 @@ export function createEgress({ resolve = resolveName, dial = dialAddresses, ownP
   return {
     async connect(destination, mandate) {
       // The rules come before the lookup, since a DNS query alone can carry data out.
-      const verdict = mandate.judge([netEffect(destination)]);
+      const verdict = await mandate.judge([netEffect(destination)]);
       if (verdict.decision === 'deny' || verdict.decision === 'hold') return { stoppedBy: verdict };
       if (mandate.dryRun)
         return denied(destination, `a dry run has no network, so ${authorityOf(destination)} was not reached`);

@@ -40,7 +40,7 @@ export class WorkspaceCalls {
   /** An ordinary failure, such as a missing file, is the script's to handle. A limit or a refusal ends it. */
   async answer(call: FileCall): Promise<Reply> {
     try {
-      return { value: await this.#perform(call, this.#permit(call)) };
+      return { value: await this.#perform(call, await this.#permit(call)) };
     } catch (error) {
       if (!(error instanceof ActionError) || error.code === 'LIMIT_EXCEEDED') throw error;
       const { code, message } = error;
@@ -49,11 +49,11 @@ export class WorkspaceCalls {
     }
   }
 
-  #permit({ type, path }: FileCall): string {
+  async #permit({ type, path }: FileCall): Promise<string> {
     const resolved = this.#draft.resolve(path, { follow: type !== 'delete' });
     if (isRefusal(resolved)) throw new ActionError(resolved.refused, resolved.reason);
     const effect = { action: ACTIONS[type], resource: resolved.path, ...(resolved.alias && { alias: resolved.alias }) };
-    const verdict = this.#mandate.judge([effect]);
+    const verdict = await this.#mandate.judge([effect]);
     // A held change only joins the draft, which the engine then parks. A held read would give the content away.
     const held = verdict.decision === 'hold' && effect.action === 'read_file';
     if (held || verdict.decision === 'deny') throw new Stopped(verdict);

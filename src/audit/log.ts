@@ -12,6 +12,8 @@ import type { Writer } from './writer.ts';
 /** Writes that become durable together with an entry, or not at all. */
 export type Companions = readonly Write[] | ((ref: AuditRef) => readonly Write[]);
 
+type Escort = (entry: Entry, companions: readonly Write[]) => readonly Write[];
+
 interface Waiting {
   readonly event: Event;
   readonly companions: Companions;
@@ -27,11 +29,13 @@ export class AuditLog {
   readonly #store: Store;
   readonly #anchor: Anchor;
   readonly #listeners = new Set<(entry: Entry) => void>();
+  readonly #escorts: Escort[] = [];
   /** Unknown at first and after a failed commit, which may still have gone through. */
   #head: AuditRef | undefined;
   #waiting: Waiting[] = [];
   #flushing: Promise<void> | undefined;
   #closed = false;
+  #failing = false;
 
   /** Refuses a store that has lost entries: it has lost spent nonces and revocations too. */
   static async open(store: Store, home: Home, writer: Writer): Promise<AuditLog> {
@@ -44,6 +48,11 @@ export class AuditLog {
     this.#store = store;
     this.chain = chain;
     this.#anchor = anchor;
+  }
+
+  /** Whether the last commit went through. */
+  get isWritable(): boolean {
+    return !this.#failing;
   }
 
   /** Resolves once the entry is durable. Rejects with `AUDIT_UNAVAILABLE`. */
@@ -61,6 +70,11 @@ export class AuditLog {
     return () => this.#listeners.delete(listener);
   }
 
+  /** Adds to each entry's commit what `escort` gives for it and its companions. It is quick and never throws. */
+  accompany(escort: Escort): void {
+    this.#escorts.push(escort);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
     await this.#flushing;
@@ -75,6 +89,7 @@ export class AuditLog {
         for (const { reject } of group) reject(unavailable(messageOf(error)));
         return [];
       });
+      this.#failing = entries.length === 0;
       for (const [index, entry] of entries.entries()) {
         group[index]?.resolve(refOf(entry));
         for (const listener of this.#listeners) listener(entry);
@@ -91,7 +106,9 @@ export class AuditLog {
     const entries = group.map(({ event, companions }) => {
       const { entry, json } = link(head, event, ts);
       head = refOf(entry);
-      writes.push({ entry: head, json }, ...(typeof companions === 'function' ? companions(head) : companions));
+      const own = typeof companions === 'function' ? companions(head) : companions;
+      writes.push({ entry: head, json }, ...own);
+      for (const escort of this.#escorts) writes.push(...escort(entry, own));
       return entry;
     });
     await this.#store.commit(writes);

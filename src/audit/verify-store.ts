@@ -70,3 +70,7 @@ async function walk(
   const { seq } = verifier.headOf(chain);
   return seq === last ? undefined : { chain, seq: seq + 1, message: `entry ${seq + 1} is missing` };
 }
+
+export function shortfallOf(store: Store, home: Home): Promise<string | undefined> {
+  return anchorFault(store, readAnchor(home, readWriter(home).key), home);
+}

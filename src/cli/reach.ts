@@ -16,12 +16,13 @@ const NOTICE_MS = 2000;
 export async function reaching<T>(
   { home, options }: Pick<Invocation, 'home' | 'options'>,
   work: (reach: Reach) => Promise<T>,
-  { setUp = false } = {},
+  { setUp = false, actor = LOCAL_OPERATOR } = {},
 ): Promise<T> {
   if (!setUp && !existsSync(home.id))
     throw new BailiffError('NO_HOME', `${home.folder} is not set up; run \`bailiff init\` in your project`);
-  const reach = await open(home, options.store);
+  const reach = await open(home, options.store, actor);
   try {
+    if (!reach.viaDaemon && actor !== LOCAL_OPERATOR) await logIn(reach, keySigner(home, actor));
     return await work(reach);
   } finally {
     await reach.close();
@@ -37,16 +38,17 @@ export function callOnce<T>(
   return reaching(invocation, (reach) => reach.call<T>(method, params));
 }
 
-async function open(home: Home, store: string | undefined): Promise<Reach> {
+async function open(home: Home, store: string | undefined, actor: string): Promise<Reach> {
   for (let waitedMs = 0; ; waitedMs += 50) {
-    const reach = (await throughDaemon(home)) ?? (await (await import('./in-process.ts')).inProcess(home, store));
+    const reach =
+      (await throughDaemon(home, actor)) ?? (await (await import('./in-process.ts')).inProcess(home, store));
     if (reach) return reach;
     if (waitedMs === NOTICE_MS) process.stderr.write('bailiff: waiting for another command to finish with the home\n');
     await setTimeout(50);
   }
 }
 
-export async function throughDaemon(home: Home): Promise<Reach | undefined> {
+async function throughDaemon(home: Home, actor: string): Promise<Reach | undefined> {
   const { socket, pid } = findAddress(home);
   if (!pid) return undefined;
   const channel = await Channel.open(dialSocket(() => socket)).catch((error) => {
@@ -58,7 +60,7 @@ export async function throughDaemon(home: Home): Promise<Reach | undefined> {
     viaDaemon: true,
     async call(method, params) {
       if (!isMethod(method) && method !== 'output.subscribe') {
-        login ??= logIn(channel, keySigner(home, LOCAL_OPERATOR));
+        login ??= logIn(channel, keySigner(home, actor));
         await login;
       }
       return channel.call(method, params);

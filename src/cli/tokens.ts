@@ -21,6 +21,20 @@ export function define(tokens: Command): void {
     },
   );
 
+  const rotate = tokens
+    .command('rotate')
+    .description('Replace the key that signs short-lived tokens. Those already issued last out their time.')
+    .option('--now', 'end them at once, as when the key has leaked');
+  implement<{ now?: boolean }>(rotate, ['bailiff tokens rotate'], async (invocation) => {
+    const key = await callOnce<{ kid: string; until: string }>(invocation, 'tokens.rotate', {
+      now: invocation.options.now,
+    });
+    invocation.print(
+      key,
+      () => `New tokens are signed by key ${key.kid}. The old key is published until ${key.until}.`,
+    );
+  });
+
   const revoke = tokens
     .command('revoke')
     .description('Refuse a bearer key from now on.')

@@ -3,7 +3,7 @@ import { BailiffError, errnoOf } from '../protocol/errors.ts';
 import { Channel, type Dial } from './channel.ts';
 import type { Signer } from './signer.ts';
 
-export async function logIn(channel: Channel, signer: Signer): Promise<void> {
+export async function logIn(channel: Pick<Channel, 'call'>, signer: Signer): Promise<void> {
   const { challenge } = await channel.call<{ challenge: string }>('hello');
   await channel.call('login', { actor: signer.actor, signature: await signer.sign(loginText(challenge)) });
 }

@@ -4,6 +4,7 @@ import { scriptSettings } from '../../adapters/script/settings.ts';
 import { undoSettings } from '../../adapters/workspace/settings.ts';
 import { vaultSettings } from '../identity/vault/settings.ts';
 import { durationMs } from '../protocol/duration.ts';
+import { notificationSettings } from '../review/notify/settings.ts';
 
 const RATE_FORM = 'expected COUNT/SECONDS, such as 600/60';
 const LISTEN_FORM = 'expected HOST:PORT, such as 127.0.0.1:7411 or [::1]:0';
@@ -51,6 +52,9 @@ export const configSchema = z.strictObject({
   holds: z
     .strictObject({ expire_after: durationMs.prefault('24h'), per_actor: z.int().positive().default(100) })
     .prefault({}),
+  notifications: notificationSettings,
+  /** Modules that each add an adapter. */
+  adapters: z.array(z.string().min(1)).default([]),
   signed_policies: z.boolean().default(false),
   undo: undoSettings,
   sandbox: sandboxSettings,
@@ -59,3 +63,7 @@ export const configSchema = z.strictObject({
 });
 
 export type Config = z.infer<typeof configSchema>;
+
+export function publicUrlOf({ public_url }: Config, listening: string): string {
+  return (public_url ?? listening).replace(/\/$/, '');
+}

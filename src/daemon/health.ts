@@ -22,6 +22,7 @@ import { isAnswering } from '../server/socket.ts';
 import { openStore } from '../store/open.ts';
 import type { Store } from '../store/store.ts';
 import { loadSettings, type Settings } from './load-config.ts';
+import { checkInstalledFiles } from './manifest.ts';
 
 const SOON_MS = 7 * 24 * 3600 * 1000;
 
@@ -46,6 +47,9 @@ export async function checkHealth(home: Home, store: string | undefined): Promis
   let settings: Settings | undefined;
   let workspaces: Workspace[] = [];
 
+  await attempt('code', () => [
+    { name: 'code', status: 'ok', detail: `${checkInstalledFiles()} files are as they were built` },
+  ]);
   await attempt('home', () => [checkHome(home)]);
   await attempt('config', () => {
     settings = loadSettings(home, { store: store ?? (process.env.BAILIFF_STORE || address.store) });

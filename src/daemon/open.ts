@@ -18,8 +18,12 @@ import { ensureLocalKey } from '../identity/enrolment.ts';
 import { EVERY, type Principal } from '../identity/principal.ts';
 import { Vault } from '../identity/vault/vault.ts';
 import { Holds } from '../review/holds.ts';
+import { Outbox } from '../review/notify/outbox.ts';
+import { openSignals } from '../signals/signals.ts';
 import { openStore } from '../store/open.ts';
+import { Metrics } from '../telemetry/metrics.ts';
 import { wireAdapters } from './adapters.ts';
+import { publicUrlOf } from './config.ts';
 import type { Settings } from './load-config.ts';
 import { Teardown } from './teardown.ts';
 
@@ -52,7 +56,8 @@ export async function openBailiff(
     const writer = ensureWriter(home);
     const store = teardown.add(await openStore(settings.store));
     const log = teardown.add(await AuditLog.open(store, home, writer));
-    const credentials = await Credentials.open(store, log);
+    const outbox = await Outbox.open(store, log, settings.notifications);
+    const credentials = teardown.add(await Credentials.open(store, log, home));
     const { credential: _none, ...operator } = HOME_OWNER;
     await ensureLocalKey(credentials.keys, home, operator, LOCAL_OPERATOR);
 
@@ -80,17 +85,20 @@ export async function openBailiff(
       policies: teardown.add(await Policies.open(store, log, signatures)),
       adapters: new Map(adapters.flatMap((adapter) => adapter.intents.map((name) => [name, adapter]))),
       changesets,
+      signals: teardown.add(await openSignals(store, log)),
       holds,
       runs,
       actions: new Actions(store, log, runs),
+      metrics: new Metrics({ log, holds, runs }),
       timeouts: { defaultMs: timeout.default, maxMs: timeout.max, backgroundMs: timeout.background },
     };
     await recover(parts);
 
+    const address = { url: publicUrlOf(settings, 'http://127.0.0.1:7411') };
     const drain = (): Promise<void> => runs.drain(DRAIN_MS);
     teardown.add({ close: drain });
     return {
-      bailiff: { ...parts, paths: home, vault, engine: new Engine(parts) },
+      bailiff: { ...parts, paths: home, vault, address, outbox, engine: new Engine(parts) },
       drain,
       close: () => teardown.close(),
     };

@@ -4,10 +4,13 @@ import { type Address, findAddress } from '../home/address.ts';
 import type { Home } from '../home/paths.ts';
 import { writePrivateFile } from '../home/private-file.ts';
 import { BailiffError } from '../protocol/errors.ts';
+import { startCourier } from '../review/notify/courier.ts';
 import { startListener } from '../server/listener.ts';
 import { isAnswering, startSocket } from '../server/socket.ts';
 import { claimHome } from './claim-home.ts';
+import { publicUrlOf } from './config.ts';
 import type { Settings } from './load-config.ts';
+import { checkInstalledFiles } from './manifest.ts';
 import { openBailiff } from './open.ts';
 import { Teardown } from './teardown.ts';
 import { startUpkeep } from './upkeep.ts';
@@ -20,21 +23,24 @@ export interface Daemon extends Required<Pick<Address, 'socket' | 'url'>> {
 }
 
 export async function startDaemon(home: Home, settings: Settings, report: (error: unknown) => void): Promise<Daemon> {
+  checkInstalledFiles();
   const teardown = new Teardown();
   try {
     teardown.add({ close: await lockForDaemon(home) });
     const ports: number[] = [];
     const { bailiff, drain } = teardown.add(await openBailiff(home, settings, () => ports));
-    await bailiff.policies.watch(() => bailiff.workspaces.all());
+    await Promise.all([bailiff.policies.watch(() => bailiff.workspaces.all()), bailiff.metrics.start()]);
 
     const socket = teardown.add(await startSocket(bailiff, settings.socket, report));
     const listener = teardown.add(await startListener(bailiff, settings, report));
     ports.push(listener.port);
+    bailiff.address.url = publicUrlOf(settings, listener.url);
     const address = { socket: settings.socket, url: listener.url };
     await bailiff.log.append({ type: 'daemon.started', ...address, pid: process.pid });
     teardown.add({ close: () => bailiff.log.append({ type: 'daemon.stopped' }).catch(report) });
     teardown.add({ close: drain });
     teardown.add(startUpkeep(bailiff, report));
+    teardown.add(startCourier(bailiff));
 
     writePrivateFile(home.address, JSON.stringify({ ...address, pid: process.pid, store: settings.store }));
     teardown.add({ close: () => rmSync(home.address, { force: true }) });

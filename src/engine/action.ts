@@ -20,6 +20,7 @@ export interface Heading {
   readonly created_at: string;
   readonly acting_for?: string;
   readonly session?: string;
+  readonly confidence?: number;
 }
 
 /** One question that was put to the policy, kept so that it can be explained and replayed. */

@@ -20,6 +20,8 @@ export interface PlanRequest {
   readonly scope: Scope;
   /** `perform` needs the whole payload. `predict` (verify) and `delegate` (authorize) need only what is judged. */
   readonly purpose: 'perform' | 'predict' | 'delegate';
+  /** See `Request.loose`. */
+  readonly loose?: boolean;
 }
 
 export interface Plan {
@@ -47,7 +49,7 @@ export interface Mandate {
   readonly signal: AbortSignal;
   readonly terms: Terms;
   /** Judges effects that come up while performing, by the action's own policy. The log keeps them with the outcome. */
-  judge(effects: readonly Effect[]): Verdict;
+  judge(effects: readonly Effect[]): Promise<Verdict>;
   /** Streams output as it comes. */
   emit(stream: 'stdout' | 'stderr', text: string): void;
   started(): void;

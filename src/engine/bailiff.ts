@@ -1,5 +1,6 @@
 import type { Home } from '../home/paths.ts';
 import type { Vault } from '../identity/vault/vault.ts';
+import type { Outbox } from '../review/notify/outbox.ts';
 import type { Engine } from './engine.ts';
 import type { Parts } from './parts.ts';
 
@@ -8,4 +9,7 @@ export interface Bailiff extends Parts {
   readonly paths: Home;
   readonly engine: Engine;
   readonly vault: Vault;
+  readonly outbox: Outbox;
+  /** Where people and clients reach the daemon. It is filled in once the daemon listens. */
+  readonly address: { url: string };
 }

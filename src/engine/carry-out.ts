@@ -1,18 +1,26 @@
 import { setTimeout } from 'node:timers/promises';
 import { messageOf } from '../protocol/errors.ts';
 import type { Result } from '../protocol/result.ts';
+import { tracedStep } from '../telemetry/spans.ts';
 import { decided, resultOf, type Standing } from './action.ts';
 import { queueHold } from './hold.ts';
 import type { Case, Parts } from './parts.ts';
 import { type Performed, perform } from './perform.ts';
+import { screen } from './sense.ts';
 import { judgeOutcome, settle } from './settle.ts';
 
 const RETRY_MS = 500;
 
 /** Performs an action whose leave to run is already in the log, settles its changes, and records the outcome. */
 export async function performCase(parts: Parts, subject: Case): Promise<Result> {
-  const performed = await perform(parts, subject);
-  return recordOutcome(parts, subject, await settle(parts, subject, performed));
+  const { judge, docket, parked } = subject;
+  const performed = await tracedStep('perform', () => perform(parts, subject));
+  // The output of parked work was screened when it ran.
+  const policy = parked ? undefined : judge.policy;
+  const suspicions =
+    policy && performed.output ? await screen(parts.signals, policy, docket.heading, performed.output) : [];
+  const warnings = [...(performed.warnings ?? []), ...suspicions];
+  return recordOutcome(parts, subject, await settle(parts, subject, { ...performed, warnings }));
 }
 
 /** Queues an action that was held before it ran. A file change is staged first, so that its diff can be shown. */

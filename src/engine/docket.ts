@@ -1,7 +1,7 @@
 import type { AuditLog } from '../audit/log.ts';
 import { maskText, maskValue } from '../audit/mask.ts';
 import { loggedTenant } from '../identity/principal.ts';
-import type { Facts } from '../policy/verdict.ts';
+import { effectKey, type Facts } from '../policy/verdict.ts';
 import type { Effect } from '../protocol/effect.ts';
 import type { Event } from '../protocol/entry.ts';
 import type { AuditRef, Intent, Result } from '../protocol/result.ts';
@@ -56,7 +56,7 @@ export class Docket {
       ? [...new Set([...stopped.slice(0, KEPT_EFFECTS), ...effects.slice(0, KEPT_EFFECTS)])]
       : effects;
     if (this.#judgements.length < KEPT_JUDGEMENTS || stopped.length > 0) {
-      const recorded = { ...facts, params: this.intent.payload, approved: undefined };
+      const recorded = { ...facts, params: this.intent.payload, approved: undefined, ...maskedFindings(facts, kept) };
       const judgement = { effects: kept.map(maskEffect), facts: recorded, ...(partial && { partial }) };
       this.#judgements[Math.min(this.#judgements.length, KEPT_JUDGEMENTS)] = judgement;
     }
@@ -100,7 +100,7 @@ export class Docket {
     output,
     warnings,
   }: Standing): Omit<Event, 'type'> {
-    const { id, actor, tenant, workspace } = this.heading;
+    const { id, actor, tenant, workspace, confidence } = this.heading;
     return {
       id,
       actor,
@@ -114,6 +114,7 @@ export class Docket {
       reason,
       rules,
       policy_digest: this.policyDigest,
+      confidence,
       observed,
       effects: this.#unlogged.size > 0 ? [...this.#unlogged.values()] : undefined,
       changes: changes.length > 0 ? changes.slice(0, KEPT_CHANGES) : undefined,
@@ -156,6 +157,15 @@ export class Docket {
     const tally = observed ? `observed:${observed.decision}` : decision;
     return [{ tally, tenant: this.heading.tenant, minute: Math.floor(Date.now() / 60_000) }];
   }
+}
+
+/** What was found out about the kept effects, in the form in which those are kept. */
+function maskedFindings({ sensed, opinions }: Facts, kept: readonly Effect[]): Pick<Facts, 'sensed' | 'opinions'> {
+  const said = kept.flatMap((effect) => {
+    const opinion = opinions?.[effectKey(effect)];
+    return opinion ? [[effectKey(maskEffect(effect)), opinion]] : [];
+  });
+  return { sensed: sensed && maskValue(sensed), opinions: opinions && Object.fromEntries(said) };
 }
 
 function maskEffect(effect: Effect): Effect {

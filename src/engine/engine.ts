@@ -1,9 +1,11 @@
 import type { Admitted, TurnedAway } from '../gates/admission.ts';
 import type { Principal } from '../identity/principal.ts';
+import { lapseOfScope } from '../identity/scopes.ts';
 import { BailiffError, errnoOf, isRefusal, messageOf, type Refusal, refuse } from '../protocol/errors.ts';
 import type { Method, Request } from '../protocol/proposal.ts';
 import type { Result } from '../protocol/result.ts';
 import type { Hold } from '../review/holds.ts';
+import { traced } from '../telemetry/spans.ts';
 import { newActionId, refused, resultOf } from './action.ts';
 import { hasReached, type Milestone } from './actions.ts';
 import { type Inspection, inspect } from './inspect.ts';
@@ -11,9 +13,12 @@ import type { Parts } from './parts.ts';
 import { propose } from './propose.ts';
 import { decideHold, pendingHolds, type ReviewRequest, review } from './reviews.ts';
 import type { Onlooker } from './runs.ts';
+import { screen } from './sense.ts';
 import type { Excerpt } from './transcript.ts';
 import { turnAway } from './turn-away.ts';
 import { undo } from './undo.ts';
+
+type Admit = () => Promise<Admitted | TurnedAway>;
 
 /** What every transport, command and route calls. Each method checks for itself what its principal may do. */
 export class Engine {
@@ -33,6 +38,13 @@ export class Engine {
     return this.#answer(method, request, () => this.#parts.gates.admitBearer(method, principal, request), onlooker);
   }
 
+  /** An `authorize` whose caller cannot wait: a hold is withdrawn at once, since approving it would give nothing. */
+  async decideNow(principal: Principal, request: Request): Promise<Result> {
+    const result = await this.act('authorize', principal, request);
+    if (result.decision === 'hold') await this.cancel(principal, result.id);
+    return result;
+  }
+
   /** Answers a proposal that a transport could not even read. */
   turnAway(method: Method, refusal: Refusal): Promise<Result> {
     return turnAway(this.#parts, method, undefined, refusal);
@@ -46,7 +58,14 @@ export class Engine {
 
   async output(principal: Principal, id: string, after: number): Promise<Excerpt & { readonly result: Result }> {
     const excerpt = this.#parts.runs.get(id)?.transcript.since(after) ?? { chunks: [], next: after, dropped: false };
-    return { ...excerpt, result: await this.wait(principal, id, 'finished', AbortSignal.abort()) };
+    const { actions, policies, signals, workspaces } = this.#parts;
+    const action = await actions.visibleTo(principal, id);
+    const result = await actions.resultOf(action);
+    const workspace = workspaces.get(action.workspace ?? '');
+    const policy = workspace && policies.current(workspace);
+    const text = excerpt.chunks.map((chunk) => chunk.text).join('');
+    const warnings = policy && !isRefusal(policy) ? await screen(signals, policy, action, text) : [];
+    return { ...excerpt, result: warnings.length > 0 ? { ...result, warnings } : result };
   }
 
   /** Stops a running action and drops its staged changes, or withdraws a held one. */
@@ -67,7 +86,8 @@ export class Engine {
   async undo(principal: Principal, id: string): Promise<Result> {
     const { actions, gates, runs } = this.#parts;
     const target = await actions.visibleTo(principal, id);
-    const limited = this.#stopping() ?? (await gates.rates.take(principal, 'submit'));
+    const limited =
+      this.#stopping() ?? lapseOfScope(principal, 'undo') ?? (await gates.rates.take(principal, 'submit'));
     if (limited) return turnAway(this.#parts, 'submit', { intent: { name: 'undo' } }, { ...limited, principal });
     return runs.begin(newActionId(), (run) => undo(this.#parts, run, principal, target)).answer;
   }
@@ -88,12 +108,14 @@ export class Engine {
     return inspect(this.#parts, principal, id);
   }
 
-  async #answer(
-    method: Method,
-    sent: unknown,
-    admit: () => Promise<Admitted | TurnedAway>,
-    onlooker?: Onlooker,
-  ): Promise<Result> {
+  async #answer(method: Method, sent: unknown, admit: Admit, onlooker?: Onlooker): Promise<Result> {
+    const began = performance.now();
+    const result = await traced(method, sent, () => this.#decide(method, sent, admit, onlooker));
+    this.#parts.metrics.answered(method, (performance.now() - began) / 1000);
+    return result;
+  }
+
+  async #decide(method: Method, sent: unknown, admit: Admit, onlooker?: Onlooker): Promise<Result> {
     const id = newActionId();
     try {
       const admitted = await admit();

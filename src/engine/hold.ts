@@ -41,10 +41,10 @@ export async function queueHold(
   outcome: Outcome,
 ): Promise<Standing> {
   const { docket, scope, judge, intent, plan, timeoutMs } = subject;
-  const { id, actor, tenant, chain, method } = docket.heading;
+  const { id, actor, tenant, credential, chain, method } = docket.heading;
   const { changeset, stoppedBy, output, failure, effects = [], warnings } = outcome;
   const place = parts.holds.enter({
-    ...{ id, actor, tenant, chain, workspace: scope.workspace.root },
+    ...{ id, actor, tenant, credential, chain, workspace: scope.workspace.root },
     performs: method === 'undo' || (method === 'submit' && parts.adapters.has(intent.name)),
     intent: docket.intent.name,
     subject: subjectOf(docket.intent),

@@ -44,6 +44,7 @@ export async function initWorkspace(
   if (known?.policyFile !== policyFile) await workspaces.register(workspace, by);
 
   const agent = { actor: LOCAL_AGENT, role: 'agent', tenant: DEFAULT_TENANT, workspaces: [root] } as const;
+  await credentials.agents.ensure(agent, by);
   if (await ensureLocalKey(credentials.keys, home, agent, by)) created.push('key');
   for (const { record } of credentials.keys.of(LOCAL_AGENT)) {
     if (hasWorkspace(record, root) || record.tenant !== DEFAULT_TENANT || stateOf(record) === 'revoked') continue;

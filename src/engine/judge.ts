@@ -1,19 +1,23 @@
 import { awaitingChanges } from '../policy/changes.ts';
 import { decide } from '../policy/decide.ts';
+import { withOpinions } from '../policy/opa.ts';
 import type { Policy } from '../policy/policy.ts';
 import { termsFor } from '../policy/terms.ts';
 import type { Facts, Terms, Verdict } from '../policy/verdict.ts';
 import type { Effect } from '../protocol/effect.ts';
+import { signalSettingsOf } from '../signals/settings.ts';
 import type { MayRead } from './changeset.ts';
 import type { Docket } from './docket.ts';
 
 /** Every question about one action, put to the one policy that it was admitted under. */
 export interface Judge {
+  /** Absent where no policy has a say. */
+  readonly policy?: Policy;
   readonly facts: Facts;
   /** On what an intent is about to do. */
   planned(effects: readonly Effect[], facts?: Partial<Facts>): Promise<Verdict>;
   /** On what comes up while it is performed. */
-  arising(effects: readonly Effect[]): Verdict;
+  arising(effects: readonly Effect[]): Promise<Verdict>;
   /** On what it really changed. */
   staged(effects: readonly Effect[], facts: Partial<Facts> & { stagedBytes: number }): Promise<Verdict>;
   /** The planned effects that must be judged again with the real changes, since a rule on them counts those. */
@@ -23,17 +27,19 @@ export interface Judge {
 
 export function judgeBy(policy: Policy, facts: Facts, docket: Docket): Judge {
   docket.policyDigest = policy.digest;
-  const ask = (effects: readonly Effect[], more?: Partial<Facts>): Verdict => {
-    const known = more ? { ...facts, ...more } : facts;
+  const ask = async (effects: readonly Effect[], more?: Partial<Facts>): Promise<Verdict> => {
+    const given = more ? { ...facts, ...more } : facts;
+    const known = policy.opa ? await withOpinions(policy.opa, effects, given) : given;
     const verdict = decide(policy, effects, known);
     docket.judged(effects, known, verdict.stopped);
     return verdict;
   };
   return {
+    policy,
     facts,
-    planned: async (effects, more) => ask(effects, more),
-    arising: (effects) => tooLateToRedirect(ask(effects), effects),
-    staged: async (effects, more) => tooLateToRedirect(ask(effects, more), effects),
+    planned: ask,
+    arising: async (effects) => tooLateToRedirect(await ask(effects), effects),
+    staged: async (effects, more) => tooLateToRedirect(await ask(effects, more), effects),
     unsettled: (planned) => awaitingChanges(policy, planned, facts),
     terms: (effects) => termsFor(policy, effects, facts),
   };
@@ -42,7 +48,8 @@ export function judgeBy(policy: Policy, facts: Facts, docket: Docket): Judge {
 /** Whether an actor could read a file without a reviewer. */
 export function readableBy(policy: Policy, actor: string): MayRead {
   const facts = { actor, params: {}, sandboxed: true };
-  return (path) => decide(policy, [{ action: 'read_file', resource: path }], facts).decision === 'allow';
+  const rulesAlone = { ...policy, signals: signalSettingsOf([]) };
+  return (path) => decide(rulesAlone, [{ action: 'read_file', resource: path }], facts).decision === 'allow';
 }
 
 /** The original of a redirect never takes effect, and work under way cannot be swapped for other work. */

@@ -5,7 +5,9 @@ import type { Credentials } from '../identity/credentials.ts';
 import type { Verdict } from '../policy/verdict.ts';
 import type { Intent } from '../protocol/result.ts';
 import type { Holds } from '../review/holds.ts';
+import type { Signals } from '../signals/signals.ts';
 import type { Store } from '../store/store.ts';
+import type { Metrics } from '../telemetry/metrics.ts';
 import type { Actions } from './actions.ts';
 import type { Adapter, Plan } from './adapter.ts';
 import type { Changesets } from './changeset.ts';
@@ -35,9 +37,11 @@ export interface Parts {
   readonly policies: Policies;
   readonly adapters: ReadonlyMap<string, Adapter>;
   readonly changesets: Changesets;
+  readonly signals: Signals;
   readonly holds: Holds;
   readonly runs: Runs;
   readonly actions: Actions;
+  readonly metrics: Metrics;
   readonly timeouts: Timeouts;
 }
 

@@ -50,8 +50,8 @@ function mandateFor({ run, docket, judge, plan }: Case, arisen: Verdict[]): Mand
       terms ??= judge.terms(plan.effects);
       return terms;
     },
-    judge(effects) {
-      const verdict = judge.arising(effects);
+    async judge(effects) {
+      const verdict = await judge.arising(effects);
       if (!arisen.some(({ observed }) => observed?.decision === verdict.observed?.decision)) arisen.push(verdict);
       return verdict;
     },

@@ -18,10 +18,26 @@ export interface Ruling {
 export async function planIntent({ adapters }: Parts, request: PlanRequest): Promise<Plan | Refusal> {
   const { name, payload } = request.intent;
   const adapter = adapters.get(name);
-  if (adapter) return adapter.plan(request);
-  const { resource = '' } = payload;
-  if (typeof resource !== 'string') return refuse('SCHEMA_INVALID', 'intent.payload.resource: expected a string');
-  return { effects: [{ action: name, resource }], logged: payload, perform: async () => ({}) };
+  const perform = async () => ({});
+  if (adapter) {
+    const plan = await adapter.plan(request);
+    if (!request.loose || !isRefusal(plan) || plan.refused !== 'SCHEMA_INVALID') return plan;
+    return { effects: [{ action: name, resource: 'an unnamed target', unknown: true }], logged: {}, perform };
+  }
+  const resource = resourceOf(payload.resource ?? '');
+  if (resource !== undefined) return { effects: [{ action: name, resource }], logged: payload, perform };
+  return refuse('SCHEMA_INVALID', 'intent.payload.resource: expected a string, or an object of strings');
+}
+
+/** An object of strings reads as `id=42,type=invoice`, in the order of its keys. */
+export function resourceOf(given: unknown): string | undefined {
+  if (typeof given === 'string') return given;
+  const members = typeof given === 'object' && !Array.isArray(given) ? Object.entries(given ?? {}) : undefined;
+  if (!members?.every(([, value]) => typeof value === 'string')) return undefined;
+  return members
+    .map((member) => member.join('='))
+    .sort()
+    .join(',');
 }
 
 /** Decides a plan. A redirect is followed once, and its target is judged in place of the original. */

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import type { Admitted } from '../gates/admission.ts';
+import { lapseOfScope } from '../identity/scopes.ts';
 import { isRefusal, type Refusal } from '../protocol/errors.ts';
 import type { Method } from '../protocol/proposal.ts';
 import type { Result } from '../protocol/result.ts';
+import { confidenceOf } from '../signals/confidence.ts';
 import { decided, type Heading, permits, refused, resultOf } from './action.ts';
 import type { PlanRequest } from './adapter.ts';
 import { holdCase, performCase } from './carry-out.ts';
@@ -12,6 +14,7 @@ import { type Case, type Parts, scopeOf } from './parts.ts';
 import { notePlan, planIntent, rule } from './plan.ts';
 import { bindRequest } from './retry.ts';
 import type { Run } from './runs.ts';
+import { sense } from './sense.ts';
 import { turnAway } from './turn-away.ts';
 import type { Place } from './workspaces.ts';
 
@@ -20,8 +23,18 @@ const PURPOSES = { submit: 'perform', dryrun: 'perform', verify: 'predict', auth
 /** The path of every admitted proposal: place, bind, plan, decide, record, perform. */
 export async function propose(parts: Parts, run: Run, method: Method, admitted: Admitted): Promise<Result> {
   const { principal, request } = admitted;
+  const malformed = (refusal: Refusal): Promise<Result> => {
+    admitted.withdraw();
+    return turnAway(parts, method, request, { ...refusal, principal });
+  };
+  const confidence = confidenceOf(request.context);
+  if (isRefusal(confidence)) return malformed(confidence);
   const place = parts.workspaces.locate(request.context.workspace, principal);
-  const docket = new Docket(parts.log, headingOf(parts, run, method, admitted, place), request.intent.name);
+  const docket = new Docket(
+    parts.log,
+    { ...headingOf(parts, run, method, admitted, place), confidence },
+    request.intent.name,
+  );
   docket.pending.push(...admitted.claims);
 
   const folder = isRefusal(place) ? request.context.workspace : join(place.workspace.root, place.base);
@@ -34,11 +47,8 @@ export async function propose(parts: Parts, run: Run, method: Method, admitted: 
 
   try {
     const prepared = isRefusal(bound) ? bound : await prepare(parts, run, docket, method, admitted, place);
-    if (isRefusal(prepared) && prepared.refused === 'SCHEMA_INVALID') {
-      // A payload is checked by its adapter, but a bad one fails the first gate like any other malformed proposal.
-      admitted.withdraw();
-      return await turnAway(parts, method, request, { ...prepared, principal });
-    }
+    // A payload is checked by its adapter, but a bad one fails the first gate like any other malformed proposal.
+    if (isRefusal(prepared) && prepared.refused === 'SCHEMA_INVALID') return await malformed(prepared);
     const standing = isRefusal(prepared) ? refused(prepared) : decided(prepared.verdict, 'not_run');
     if (method === 'verify') return resultOf(docket.heading, standing, null);
 
@@ -63,10 +73,12 @@ async function prepare(
   place: Place | Refusal,
 ): Promise<Case | Refusal> {
   if (isRefusal(place)) return place;
+  const unscoped = lapseOfScope(principal, request.intent.name);
+  if (unscoped) return unscoped;
   const policy = parts.policies.current(place.workspace);
   const scope = scopeOf(parts, place);
   const { name, payload } = request.intent;
-  const asked: PlanRequest = { intent: { name, payload }, scope, purpose: PURPOSES[method] };
+  const asked: PlanRequest = { intent: { name, payload }, scope, purpose: PURPOSES[method], loose: request.loose };
   const plan = await planIntent(parts, asked);
   if (isRefusal(plan)) {
     const { target } = payload;
@@ -78,7 +90,9 @@ async function prepare(
   if (isRefusal(policy)) return policy;
 
   const sandboxed = method !== 'authorize' && parts.adapters.has(name);
-  const facts = { actor: principal.actor, params: payload, sandboxed, confidence: request.context.confidence };
+  const { actor, confidence, acting_for } = docket.heading;
+  const sensed = await sense(parts.signals, policy, docket.heading, request.intent);
+  const facts = { actor, params: payload, sandboxed, confidence, acting_for, sensed };
   const judge = judgeBy(policy, facts, docket);
   const ruling = await rule(parts, judge, asked, plan);
   if (isRefusal(ruling)) return ruling;
@@ -103,7 +117,7 @@ function headingOf(parts: Parts, run: Run, method: Method, admitted: Admitted, p
     chain: parts.log.chain,
     workspace: isRefusal(place) ? undefined : place.workspace.root,
     created_at: new Date().toISOString(),
-    acting_for: context.acting_for,
+    acting_for: admitted.principal.acting_for ?? context.acting_for,
     session: context.session,
   };
 }

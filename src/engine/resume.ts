@@ -64,8 +64,11 @@ interface Approval {
 async function reopen(parts: Parts, run: Run, docket: Docket, approval: Approval): Promise<Case | Refusal> {
   const { action, work, review, parked } = approval;
   const { intent, redirectedBy, timeoutMs } = work;
-  const principal = parts.credentials.current(action.credential);
+  const principal = parts.credentials.current(action.credential, Date.parse(action.created_at));
   if (isRefusal(principal)) return principal;
+  // An operator may have proposed it in an agent's name.
+  const lapse = parts.credentials.agents.lapseOf(action);
+  if (lapse) return lapse;
   const place = parts.workspaces.locate(join(action.workspace ?? '', work.base), principal);
   if (isRefusal(place)) return place;
   const policy = parts.policies.current(place.workspace);
@@ -76,7 +79,9 @@ async function reopen(parts: Parts, run: Run, docket: Docket, approval: Approval
   if (changed) return stale(`${changed} has changed`);
   if (work.parked && !parked) return stale('its parked changes have been lost');
   const purpose = action.method === 'authorize' ? 'delegate' : 'perform';
-  const plan = parked ? parkedPlan(work, parked) : await planIntent(parts, { intent, scope, purpose });
+  const plan = parked
+    ? parkedPlan(work, parked)
+    : await planIntent(parts, { intent, scope, purpose, loose: purpose === 'delegate' });
   if (isRefusal(plan)) return plan;
 
   const judge = judgeBy(policy, { ...work.facts, params: intent.payload }, docket);

@@ -1,5 +1,5 @@
 import { maySee, type Principal, requireRole } from '../identity/principal.ts';
-import { BailiffError } from '../protocol/errors.ts';
+import { BailiffError, isRefusal } from '../protocol/errors.ts';
 import type { Result } from '../protocol/result.ts';
 import { type Hold, isExpired, type Review } from '../review/holds.ts';
 import type { Action } from './action.ts';
@@ -30,7 +30,8 @@ export async function review(
   requireRole(principal, 'reviewer', 'deciding a hold');
   const hold = parts.holds.of(id);
   const action = await parts.actions.visibleTo(principal, id);
-  if (action.actor === principal.actor) {
+  const proposer = parts.credentials.current(action.credential, Date.parse(action.created_at));
+  if (action.actor === principal.actor || (!isRefusal(proposer) && proposer.actor === principal.actor)) {
     throw new BailiffError('FORBIDDEN', `${principal.actor} proposed this action, so another reviewer must decide it`);
   }
   const shown = revision === undefined || hold?.revision === revision ? hold : undefined;

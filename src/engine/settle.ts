@@ -1,6 +1,7 @@
 import { STRICTNESS } from '../policy/merge.ts';
 import type { Verdict } from '../policy/verdict.ts';
 import { errnoOf, messageOf, refuse } from '../protocol/errors.ts';
+import { tracedStep } from '../telemetry/spans.ts';
 import { decided, failed, permits, refused, type Standing } from './action.ts';
 import type { Changeset } from './changeset.ts';
 import { changedWitness, queueHold, staleness } from './hold.ts';
@@ -49,7 +50,7 @@ async function commit(parts: Parts, { scope, witnessed, parked }: Case, changese
   // Looked at again, since a script could have been rewritten between the approval and its run.
   const changed = witnessed && (await changedWitness(parts, scope, witnessed));
   if (changed) throw staleness(`${changed} has changed`);
-  await changeset.commit().catch((error) => {
+  await tracedStep('commit', () => changeset.commit()).catch((error) => {
     throw parked && errnoOf(error) === 'CONFLICT' ? staleness(`a file has changed (${messageOf(error)})`) : error;
   });
 }

@@ -12,10 +12,16 @@ interface Unchecked {
 }
 
 /** Answers a proposal that did not get through the gates. It becomes no action, and nothing in it is trusted. */
-export async function turnAway({ junk }: Parts, method: Method, sent: unknown, refusal: TurnedAway): Promise<Result> {
+export async function turnAway(
+  { junk, credentials }: Parts,
+  method: Method,
+  sent: unknown,
+  refusal: TurnedAway,
+): Promise<Result> {
   const { request_id, actor, intent } = (sent ?? {}) as Unchecked;
   const names = { id: newActionId(), request_id: shortText(request_id) ?? null };
   const standing = refused(refusal);
+  if (refusal.refused === 'KEY_NOT_TRUSTED') credentials.shadows.see({ actor: shortText(actor?.id), via: method });
   if (method === 'verify') return resultOf(names, standing, null);
 
   const { principal } = refusal;

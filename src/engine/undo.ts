@@ -75,7 +75,7 @@ function unjudged(facts: Judge['facts']): Judge {
   return {
     facts,
     planned: async () => verdict,
-    arising: () => verdict,
+    arising: async () => verdict,
     staged: async () => verdict,
     unsettled: () => [],
     terms,

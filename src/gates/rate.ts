@@ -1,4 +1,4 @@
-import type { Principal } from '../identity/principal.ts';
+import { actorKey, type Principal } from '../identity/principal.ts';
 import { type Refusal, refuse } from '../protocol/errors.ts';
 import type { Method } from '../protocol/proposal.ts';
 import type { Quota, RateLimit, Store } from '../store/store.ts';
@@ -27,7 +27,7 @@ export class Rates {
     const perActor = (name: string): Meter => ({
       limit: actor,
       quota: store.quota(name, actor),
-      keyOf: (principal) => JSON.stringify([principal.tenant, principal.actor]),
+      keyOf: actorKey,
       nameOf: (principal) => principal.actor,
     });
     const perTenant = (limit: RateLimit): Meter => ({

@@ -1,37 +1,100 @@
 import type { AuditLog } from '../audit/log.ts';
-import { type Refusal, refuse } from '../protocol/errors.ts';
+import type { Home } from '../home/paths.ts';
+import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import type { Store } from '../store/store.ts';
+import { Agents } from './agents.ts';
+import { Issuer } from './issuer.ts';
 import { Keys } from './keys.ts';
+import { type Lease, Leases } from './leases.ts';
 import { lapseOf } from './lifetime.ts';
 import type { Principal } from './principal.ts';
+import { Shadows } from './shadows.ts';
 import { Tokens } from './tokens.ts';
 
 /** Turns a credential into a principal. Every transport asks here, on every call, so a revocation holds at once. */
 export class Credentials {
   readonly keys: Keys;
   readonly tokens: Tokens;
+  readonly agents: Agents;
+  readonly leases: Leases;
+  readonly issuer: Issuer;
+  readonly shadows: Shadows;
+  readonly #store: Store;
 
-  static async open(store: Store, log: AuditLog): Promise<Credentials> {
-    return new Credentials(await Keys.open(store, log), await Tokens.open(store, log));
+  static async open(store: Store, log: AuditLog, home: Home): Promise<Credentials> {
+    return new Credentials(store, {
+      keys: await Keys.open(store, log),
+      tokens: await Tokens.open(store, log),
+      agents: await Agents.open(store, log),
+      leases: await Leases.open(store, log),
+      issuer: await Issuer.open(store, log, home),
+      shadows: await Shadows.open(store, log),
+    });
   }
 
-  private constructor(keys: Keys, tokens: Tokens) {
-    this.keys = keys;
-    this.tokens = tokens;
+  private constructor(
+    store: Store,
+    parts: Pick<Credentials, 'keys' | 'tokens' | 'agents' | 'leases' | 'issuer' | 'shadows'>,
+  ) {
+    this.#store = store;
+    this.keys = parts.keys;
+    this.tokens = parts.tokens;
+    this.agents = parts.agents;
+    this.leases = parts.leases;
+    this.issuer = parts.issuer;
+    this.shadows = parts.shadows;
   }
 
   async ofBearer(token: string): Promise<Principal | Refusal> {
-    const record = this.tokens.find(token);
-    if (!record) return refuse('KEY_NOT_TRUSTED', 'this token is not known; `bailiff tokens add ACTOR` makes one');
-    return this.current(`token:${record.token_id}`);
+    // One that is not known may have been made by another daemon a moment ago.
+    const credential = (await this.#named(token)) ?? (await this.#store.caughtUp().then(() => this.#named(token)));
+    if (credential) return this.current(credential);
+    return refuse('KEY_NOT_TRUSTED', 'this token is not known; `bailiff tokens add ACTOR` makes one');
   }
 
-  /** What a credential that was shown earlier stands for now. */
-  current(credential: string): Principal | Refusal {
+  /**
+   * What a credential that was shown earlier stands for now. With `since`, a short-lived token counts as it did at
+   * that time unless it was revoked: a hold outlasts the token that proposed it.
+   */
+  current(credential: string, since?: number): Principal | Refusal {
     const [kind, id = ''] = credential.split(':');
-    const record = kind === 'key' ? this.keys.get(id) : this.tokens.get(id);
+    const lease = kind === 'lease' ? this.leases.get(id) : undefined;
+    const record = lease ?? (kind === 'key' ? this.keys.get(id) : kind === 'token' ? this.tokens.get(id) : undefined);
     if (!record) return refuse('KEY_NOT_TRUSTED', `${kind} ${id} is no longer known; ask an operator for a new one`);
     const { actor, role, tenant, workspaces } = record;
-    return lapseOf(record, `${kind} ${id}`) ?? { actor, role, tenant, workspaces, credential };
+    const lapse = lapseOf(record, `${lease ? 'token' : kind} ${id}`, lease && since) ?? this.agents.lapseOf(record);
+    const principal = { actor, role, tenant, workspaces, credential };
+    return lapse ?? (lease ? this.#narrowed(principal, lease, since) : principal);
+  }
+
+  /** Issues the token of a lease. `claims` are for those who verify it offline. */
+  tokenOf(lease: Lease, iss: string, claims: object = {}): Promise<string> {
+    const seconds = (time = ''): number => Math.floor(Date.parse(time) / 1000);
+    const { id: jti, actor, tenant, scopes, acting_for, delegate, created_at, expires_at } = lease;
+    const usual = { iss, sub: actor, aud: ['bailiff'], jti, iat: seconds(created_at), exp: seconds(expires_at) };
+    const act = delegate ? { sub: delegate } : undefined;
+    return this.issuer.sign({ ...usual, scope: scopes?.join(' ') ?? '', tenant, acting_for, act, ...claims });
+  }
+
+  close(): Promise<void> {
+    return this.shadows.close();
+  }
+
+  async #named(token: string): Promise<string | undefined> {
+    const record = this.tokens.find(token);
+    if (record) return `token:${record.token_id}`;
+    const id = token.startsWith('eyJ') ? await this.issuer.idOf(token) : undefined;
+    return id && this.leases.get(id) && `lease:${id}`;
+  }
+
+  #narrowed(
+    principal: Principal,
+    { kind, parent, scopes, acting_for, delegate }: Lease,
+    since?: number,
+  ): Principal | Refusal {
+    const source = parent ? this.current(parent, since) : undefined;
+    if (isRefusal(source)) return source;
+    const lapse = delegate ? this.agents.lapseOf({ actor: delegate, tenant: principal.tenant }) : undefined;
+    return lapse ?? { ...principal, scopes, acting_for, delegate, confined: kind === 'minted' || kind === 'delegated' };
   }
 }

@@ -17,9 +17,9 @@ export function stateOf({ not_before, expires_at, revoked_at }: Lifetime, now = 
 }
 
 /** Why the credential that `label` names cannot be used now, if it cannot. */
-export function lapseOf(lifetime: Lifetime, label: string): Refusal | undefined {
+export function lapseOf(lifetime: Lifetime, label: string, now?: number): Refusal | undefined {
   const remedy = 'ask an operator for a new one';
-  switch (stateOf(lifetime)) {
+  switch (stateOf(lifetime, now)) {
     case 'revoked':
       return refuse('KEY_REVOKED', `${label} was revoked at ${lifetime.revoked_at}; ${remedy}`);
     case 'expired':

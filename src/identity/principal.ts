@@ -7,19 +7,30 @@ export const DEFAULT_TENANT = 'default';
 /** As a workspace, every workspace; as a tenant, every tenant. */
 export const EVERY = '*';
 
-/** What a key or a token was given. */
-export interface Grant {
+export interface Actor {
   readonly actor: string;
-  readonly role: Role;
   readonly tenant: string;
+}
+
+/** What a key or a token was given. */
+export interface Grant extends Actor {
+  readonly role: Role;
   /** Workspace roots, or `EVERY`. */
   readonly workspaces: readonly string[];
 }
 
 /** Who is asking, as their credential says. Nothing in it comes from the caller's own words. */
 export interface Principal extends Grant {
-  /** `key:ID` or `token:ID`. */
+  /** `key:ID`, `token:ID`, or `lease:ID`. */
   readonly credential: string;
+  /** The intents that it may propose, as globs. Absent if it is not narrowed. */
+  readonly scopes?: readonly string[];
+  /** The person for whom it was issued, which a proposal cannot change. */
+  readonly acting_for?: string;
+  /** The agent that it was handed to. It still acts as `actor`, so it can do no more than `actor` can. */
+  readonly delegate?: string;
+  /** It sees only the actions that it proposed itself. */
+  readonly confined?: boolean;
 }
 
 /** Anything that belongs to an actor, a tenant or a workspace: an action, a hold, an entry. */
@@ -27,6 +38,7 @@ export interface Owned {
   readonly actor?: string;
   readonly tenant?: string;
   readonly workspace?: string;
+  readonly credential?: unknown;
 }
 
 export function hasRole(grant: Grant, role: Role): boolean {
@@ -47,7 +59,8 @@ export function hasTenant(grant: Grant, tenant = DEFAULT_TENANT): boolean {
 }
 
 /** An agent sees what is its own; a reviewer or operator, all that is their tenant's. Both only in their workspaces. */
-export function maySee(grant: Grant, { actor, tenant, workspace }: Owned): boolean {
+export function maySee(grant: Grant & Partial<Principal>, { actor, tenant, workspace, credential }: Owned): boolean {
+  if (grant.confined && credential !== grant.credential) return false;
   if (!hasTenant(grant, tenant) || (workspace !== undefined && !hasWorkspace(grant, workspace))) return false;
   return grant.role !== 'agent' || actor === grant.actor;
 }
@@ -58,6 +71,18 @@ export function loggedTenant(tenant: string): string | undefined {
 }
 
 /** Whether one grant reaches every tenant and workspace that another does. */
-export function covers(wider: Grant, narrower: Grant): boolean {
+export function covers(wider: Grant, narrower: Pick<Grant, 'tenant' | 'workspaces'>): boolean {
   return hasTenant(wider, narrower.tenant) && narrower.workspaces.every((root) => hasWorkspace(wider, root));
+}
+
+/** One name in two tenants is two actors. */
+export function actorKey({ tenant, actor }: Actor): string {
+  return JSON.stringify([tenant, actor]);
+}
+
+/** The tenant that a call is about: the one that it names, or the caller's own. */
+export function tenantOf(caller: Grant, named?: string): string {
+  const tenant = named || (caller.tenant === EVERY ? DEFAULT_TENANT : caller.tenant);
+  if (hasTenant(caller, tenant)) return tenant;
+  throw new BailiffError('FORBIDDEN', `${caller.actor} does not belong to tenant ${tenant}`);
 }

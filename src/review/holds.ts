@@ -25,6 +25,7 @@ export interface Hold {
   readonly revision: string;
   readonly actor: string;
   readonly tenant: string;
+  readonly credential: string;
   readonly workspace: string;
   /** The chain of the daemon that has the workspace. */
   readonly chain: string;
@@ -121,4 +122,10 @@ export class Holds {
 
 export function isExpired(hold: Hold): boolean {
   return Date.parse(hold.expires_at) <= Date.now();
+}
+
+/** The hold that these writes queue, if they do. */
+export function holdIn(writes: readonly Write[]): Hold | undefined {
+  for (const write of writes) if ('kind' in write && write.kind === HOLD && write.body) return write.body as Hold;
+  return undefined;
 }

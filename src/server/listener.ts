@@ -4,10 +4,12 @@ import { createServer, type Server as HttpServer, type ServerResponse } from 'no
 import { createServer as createTlsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { BailiffError, errnoOf, messageOf } from '../protocol/errors.ts';
+import type { Handler } from './http/app.ts';
 import { foreignness, isLoopback } from './origin.ts';
-import { MAX_CONNECTIONS, type Server } from './socket.ts';
+import { FAREWELL_MS, MAX_CONNECTIONS, type Server } from './socket.ts';
 import { serveWebSockets } from './websocket.ts';
 
 export interface ListenerSettings {
@@ -37,11 +39,25 @@ export async function startListener(
   const ownUrls = [url, settings.public_url ?? url].map((text) => new URL(text));
   const webSockets = serveWebSockets(bailiff, report);
 
+  const answering = new Set<Promise<unknown>>();
+  let app: Promise<Handler> | undefined;
+
   server.on('error', report);
   server.on('request', (request, response) => {
     const foreign = foreignness(request, ownUrls, settings.origins);
-    if (foreign) answer(response, 403, foreign);
-    else answer(response, 404, 'there is nothing at this path; the WebSocket is at /rpc');
+    if (foreign) return answer(response, 403, foreign);
+    // Loaded at the first request, so that a daemon which is used only by its socket stays small.
+    app ??= import('./http/app.ts').then(({ createApp }) => createApp(bailiff, report));
+    const answered = new Promise((resolve) => response.once('close', resolve)).finally(() =>
+      answering.delete(answered),
+    );
+    answering.add(answered);
+    app
+      .then((handle) => handle(request, response))
+      .catch((error) => {
+        report(error);
+        answer(response, 500, "the HTTP API did not load; see the daemon's output");
+      });
   });
   server.on('upgrade', (request, socket, head) => {
     socket.on('error', () => {});
@@ -59,7 +75,10 @@ export async function startListener(
     stopAccepting: () => void server.close(),
     async close() {
       server.close();
-      await webSockets.close();
+      await Promise.all([
+        webSockets.close(),
+        Promise.race([Promise.all(answering), setTimeout(FAREWELL_MS, 0, { ref: false })]),
+      ]);
       server.closeAllConnections();
     },
   };

@@ -83,7 +83,7 @@ export class Session {
     await this.#loggingIn;
     const principal = this.#principal();
     if (!method) return this.#subscribe(paramsOf(subscribeParams, params));
-    return method.run({ bailiff: this.#bailiff, principal, signal: this.#ended.signal }, name, params);
+    return method.call({ bailiff: this.#bailiff, principal, signal: this.#ended.signal }, params);
   }
 
   /** Ends waits and the feed. Actions go on, and a retry gets their results. */
@@ -104,6 +104,8 @@ export class Session {
         ? await credentials.ofBearer(params.token)
         : await gates.signatures.signerOf({ ...params, keyId: params.key_id, text: loginText(challenge ?? '') });
     if (isRefusal(who)) {
+      const claimed = 'token' in params ? { offered: params.token } : { actor: params.actor, offered: params.key_id };
+      if (who.refused === 'KEY_NOT_TRUSTED') credentials.shadows.see({ ...claimed, via: 'login' });
       const unsigned = 'the signature is not over "bailiff-login:" and the challenge, by a key of this actor';
       throw new BailiffError(
         'UNAUTHENTICATED',

@@ -85,6 +85,9 @@ export interface Store {
   /** Calls back for every change to a kind of record, whoever made it. Returns the way to stop. */
   watch<Body>(kind: string, listener: (id: string, body: Body | undefined) => void): () => void;
 
+  /** Resolves once the watchers have heard of all that other daemons had committed when it was called. Never rejects. */
+  caughtUp(): Promise<void>;
+
   /** Drops expired claims, and outputs that are too old or past the total size. */
   sweep(outputs: { readonly maxAgeMs: number; readonly maxBytes: number }): Promise<void>;
   close(): Promise<void>;

@@ -23,7 +23,7 @@ export function define(command: Command): void {
     }
     const { policy } = loaded;
     const { format, mode, digest, rules } = policy;
-    const failing = runExamples(policy).filter(({ passed }) => !passed);
+    const failing = (await runExamples(policy)).filter(({ passed }) => !passed);
     const warnings = [
       ...lint(policy),
       ...failing.map(({ place }) => ({ ...place, cause: 'this test fails', suggestion: 'Run "bailiff policy test".' })),

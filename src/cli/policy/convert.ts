@@ -12,9 +12,9 @@ export function define(command: Command): void {
   addDeliveryOptions(command);
   implement<DeliveryOptions>(command, ['bailiff policy convert auth.yaml --out bailiff.yaml'], async (invocation) => {
     const file = await findPolicyFile(invocation, invocation.args[0]);
-    const { format, specs, notes, roster } = requirePolicy(file);
+    const { format, specs, notes, delegations } = requirePolicy(file);
     if (format === 'bailiff') throw new BailiffError('BAD_REQUEST', `${file} is in Bailiff's format already`);
-    const delegates = [...roster.delegations.values()].some((delegations) => delegations.length > 0);
+    const delegates = [...delegations.values()].some((listed) => listed.length > 0);
     deliver(invocation, specs[0] ?? {}, [
       `Converted from ${basename(file)}, in the ${format} format.`,
       ...notes.map(({ cause }) => `Note: ${cause}.`),

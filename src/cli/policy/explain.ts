@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import type { Action } from '../../engine/action.ts';
 import { realFolder } from '../../engine/workspaces.ts';
+import { informed } from '../../policy/examples.ts';
 import { type ExplainedEffect, type Explanation, explain } from '../../policy/explain.ts';
 import { describeEffect } from '../../policy/reasons.ts';
 import { BailiffError } from '../../protocol/errors.ts';
@@ -41,7 +42,9 @@ async function explainQuestion(invocation: Invocation<Options>): Promise<void> {
   const file = (!options.policy && registered?.policy) || (await findPolicyFile(invocation, options.policy));
   const policy = requirePolicy(file);
   const root = registered?.workspace ?? realFolder(dirname(file)) ?? dirname(file);
-  const steps = questionsFrom(args, options, policy, root).map((judgement) => explain(policy, judgement));
+  const steps = (await informed(policy, questionsFrom(args, options, policy, root))).map((judgement) =>
+    explain(policy, judgement),
+  );
   print({ policy: file, steps }, () => steps.map(describe).join('\n\n'));
 }
 
@@ -71,9 +74,16 @@ async function explainAction(invocation: Invocation<Options>, id: string): Promi
   );
 }
 
-function describe({ effects, verdict }: Explanation): string {
+function describe({ effects, signals, verdict }: Explanation): string {
   const { decision, reason_code, reason } = verdict;
-  return [...effects.flatMap(describeMatches), `${painted(decision)} (${reason_code}): ${visible(reason)}`].join('\n');
+  const sensed = signals.map((it) => `        ${painted(it.decision, 8)}  ${it.signal}: ${visible(it.reason)}`);
+  const heading = sensed.length > 0 ? [paint('bold', 'signals')] : [];
+  return [
+    ...effects.flatMap(describeMatches),
+    ...heading,
+    ...sensed,
+    `${painted(decision)} (${reason_code}): ${visible(reason)}`,
+  ].join('\n');
 }
 
 function describeMatches(effect: ExplainedEffect): string[] {

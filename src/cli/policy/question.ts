@@ -18,6 +18,7 @@ export interface QuestionOptions {
   readonly params?: string;
   readonly actor?: string;
   readonly confidence?: string;
+  readonly tainted?: boolean;
   readonly authorize?: boolean;
 }
 
@@ -33,6 +34,7 @@ export function addQuestionOptions(command: Command): void {
     .option('--params <json>', 'its payload')
     .option('--actor <id>', 'who asks (default: agent:local)')
     .option('--confidence <number>', 'from 0 to 1')
+    .option('--tainted', 'ask for an actor that has read an injection')
     .option('--authorize', 'ask as a hook does, for an action that the caller performs');
 }
 
@@ -47,8 +49,8 @@ export function questionsFrom(
   const isPath = words.length === 1 && (existsSync(word) || /^[^\s;&|<>$]*[./][^\s;&|<>$]*$/.test(word));
   const bare = isPath ? { read: word, write: word } : { run: words.length > 1 ? words.map(quote).join(' ') : words[0] };
   const asked: QuestionOptions = { ...bare, ...options };
-  const { actor, resource } = options;
-  const common = { actor, resource, sandboxed: !options.authorize, ...valuesOf(options) };
+  const { actor, resource, tainted } = options;
+  const common = { actor, resource, tainted, sandboxed: !options.authorize, ...valuesOf(options) };
   const judgements = [...SHORTHAND_KEYS, 'action' as const].flatMap((key) => {
     const value = asked[key];
     if (value === undefined) return [];

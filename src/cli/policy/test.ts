@@ -10,7 +10,7 @@ export function define(command: Command): void {
   command.description('Run the tests that a policy lists. Nothing is performed.').argument('[file]', FILE_HELP);
   implement(command, ['bailiff policy test'], async (invocation) => {
     const file = await findPolicyFile(invocation, invocation.args[0]);
-    const results = runExamples(requirePolicy(file));
+    const results = await runExamples(requirePolicy(file));
     const failed = results.filter(({ passed }) => !passed).length;
     const passed = results.length - failed;
     const tests = results.map(({ verdict: { decision, reason, rules }, ...rest }) => ({

@@ -4,7 +4,16 @@ import type { AuditLog, Companions } from '../../audit/log.ts';
 import type { Home } from '../../home/paths.ts';
 import { ActionError, BailiffError } from '../../protocol/errors.ts';
 import type { Store } from '../../store/store.ts';
-import { DEFAULT_TENANT, EVERY, type Grant, hasRole, hasTenant, loggedTenant, requireRole } from '../principal.ts';
+import {
+  DEFAULT_TENANT,
+  EVERY,
+  type Grant,
+  hasRole,
+  hasTenant,
+  loggedTenant,
+  requireRole,
+  tenantOf,
+} from '../principal.ts';
 import {
   type CredentialQuery,
   type CredentialSummary,
@@ -201,10 +210,7 @@ export class Vault {
 
 function slotFor(caller: Grant, { agent_id, user_id, provider, tenant_id }: CredentialQuery): Slot {
   requireHolder(caller, agent_id);
-  const tenant = tenant_id ?? (caller.tenant === EVERY ? DEFAULT_TENANT : caller.tenant);
-  if (!hasTenant(caller, tenant))
-    throw new BailiffError('FORBIDDEN', `${caller.actor} does not belong to tenant ${tenant}`);
-  return { tenant, agent_id, user_id, provider };
+  return { tenant: tenantOf(caller, tenant_id), agent_id, user_id, provider };
 }
 
 function requireHolder(caller: Grant, agentId: string): void {

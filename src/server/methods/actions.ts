@@ -20,7 +20,7 @@ const wait = z.object({
     .optional(),
 });
 
-export const ACTION_METHODS: Readonly<Record<string, Method>> = {
+export const ACTION_METHODS = {
   wait: method('agent', wait, ({ bailiff, principal, signal }, params) =>
     within(params.timeout_ms, signal, (limited) => bailiff.engine.wait(principal, params.id, params.until, limited)),
   ),
@@ -43,7 +43,7 @@ export const ACTION_METHODS: Readonly<Record<string, Method>> = {
   reject: method('reviewer', review, ({ bailiff, principal, signal }, params) =>
     bailiff.engine.reject(principal, params, signal),
   ),
-};
+} satisfies Record<string, Method>;
 
 /** Runs `work` with a signal that is also aborted after a time. `AbortSignal.any` leaks on a long-lived signal. */
 export async function within<T>(

@@ -1,41 +1,35 @@
 import { z } from 'zod';
 import { parsePublicKey } from '../../home/key-file.ts';
-import { LOCAL_AGENT, LOCAL_OPERATOR } from '../../home/paths.ts';
+import { LOCAL_AGENT } from '../../home/paths.ts';
 import { enrol, rotate } from '../../identity/enrolment.ts';
 import { type Lifetime, stateOf } from '../../identity/lifetime.ts';
-import { covers, DEFAULT_TENANT, EVERY, type Grant, ROLES } from '../../identity/principal.ts';
+import { covers, EVERY, type Grant } from '../../identity/principal.ts';
 import type { TokenRecord } from '../../identity/tokens.ts';
-import { BailiffError, isRefusal } from '../../protocol/errors.ts';
+import { BailiffError } from '../../protocol/errors.ts';
+import { grantParams, termsOf, time } from './grant.ts';
 import { type Call, type Method, method } from './method.ts';
 
-const name = z.string().regex(/^[^\s\p{C}]{1,80}$/u, 'expected 1 to 80 visible characters, with no space');
-const time = z.iso.datetime().optional();
 const id = z.object({ id: z.string() });
 const publicKey = z
   .string()
   .max(4096)
   .transform((pem) => parsePublicKey(pem, 'public_key'))
   .optional();
-const grantParams = z.object({
-  actor: name,
-  role: z.enum(ROLES).default('agent'),
-  tenant: name.optional(),
-  /** Folders in registered workspaces, or `*`. */
-  workspaces: z.array(z.string()).min(1).optional(),
-  not_before: time,
-  expires_at: time,
-});
 const rotateParams = z.object({
   id: z.string().default(LOCAL_AGENT),
   overlap_ms: z.int().min(0),
   public_key: publicKey,
 });
 
-export const CREDENTIAL_METHODS: Readonly<Record<string, Method>> = {
-  'keys.add': method('operator', grantParams.extend({ public_key: publicKey }), (call, { public_key, ...params }) => {
-    const { bailiff, principal } = call;
-    return enrol(bailiff.credentials.keys, bailiff.paths, termsOf(call, params), principal.actor, public_key);
-  }),
+export const CREDENTIAL_METHODS = {
+  'keys.add': method(
+    'operator',
+    grantParams.extend({ public_key: publicKey }),
+    async (call, { public_key, ...params }) => {
+      const { bailiff, principal } = call;
+      return enrol(bailiff.credentials.keys, bailiff.paths, await admitted(call, params), principal.actor, public_key);
+    },
+  ),
   'keys.list': method('operator', z.object({}), (call) => ({
     keys: managed(call, call.bailiff.credentials.keys.all()).map(withState),
   })),
@@ -64,42 +58,37 @@ export const CREDENTIAL_METHODS: Readonly<Record<string, Method>> = {
     return rotate(keys, paths, oneOf(call, old, 'key', params.id), options);
   }),
   'tokens.add': method('operator', grantParams, async (call, params) => {
-    const { token, record } = await call.bailiff.credentials.tokens.add(termsOf(call, params), call.principal.actor);
+    const { token, record } = await call.bailiff.credentials.tokens.add(
+      await admitted(call, params),
+      call.principal.actor,
+    );
     return { token, ...shownToken(record) };
   }),
   'tokens.list': method('operator', z.object({}), (call) => ({
     tokens: managed(call, call.bailiff.credentials.tokens.all()).map(shownToken),
   })),
+  'tokens.rotate': method(
+    'operator',
+    z.object({ now: z.boolean().default(false) }),
+    ({ bailiff, principal }, { now }) => {
+      if (principal.tenant !== EVERY)
+        throw new BailiffError('FORBIDDEN', 'the signing key is shared, so rotating it needs every tenant');
+      return bailiff.credentials.issuer.rotate(principal.actor, now);
+    },
+  ),
   'tokens.revoke': method('operator', id, async (call, params) => {
     const { tokens } = call.bailiff.credentials;
     return shownToken(
       await tokens.revoke(oneOf(call, tokens.get(params.id), 'token', params.id), call.principal.actor),
     );
   }),
-};
+} satisfies Record<string, Method>;
 
-/** An operator hands out no more than they have. */
-function termsOf(
-  { bailiff, principal }: Call,
-  params: z.infer<typeof grantParams>,
-): Grant & Omit<Lifetime, 'created_at'> {
-  const { actor, role } = params;
-  const ownTenant = principal.tenant === EVERY && actor !== LOCAL_OPERATOR ? DEFAULT_TENANT : principal.tenant;
-  if (!params.workspaces && role === 'agent')
-    throw new BailiffError('BAD_REQUEST', `name the agent's workspaces, or '*' for all`);
-  const roots = params.workspaces?.map((folder) => {
-    const place = folder === EVERY ? undefined : bailiff.workspaces.locate(folder, principal);
-    if (!isRefusal(place)) return place?.workspace.root ?? EVERY;
-    const remedy = `run \`bailiff init\` there first, or give --workspace DIR (or '*' for all)`;
-    throw new BailiffError('BAD_REQUEST', `${folder} is not in a workspace; ${remedy}`);
-  });
-  const terms = {
-    ...params,
-    tenant: params.tenant ?? ownTenant,
-    workspaces: [...new Set(roots ?? principal.workspaces)],
-  };
-  if (covers(principal, terms)) return terms;
-  throw new BailiffError('FORBIDDEN', `${principal.actor} cannot grant a tenant or workspace that it does not have`);
+/** An agent enters the registry with its first credential. */
+async function admitted(call: Call, params: z.infer<typeof grantParams>): Promise<ReturnType<typeof termsOf>> {
+  const terms = termsOf(call, params);
+  if (terms.role === 'agent') await call.bailiff.credentials.agents.ensure(terms, call.principal.actor);
+  return terms;
 }
 
 function managed<T extends Grant>({ principal }: Call, records: readonly T[]): T[] {

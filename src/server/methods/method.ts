@@ -12,30 +12,29 @@ export interface Call {
   readonly signal: AbortSignal;
 }
 
-export interface Method {
+export interface Method<Answer = unknown> {
   /** The least role that may call it. */
   readonly role: Role;
-  readonly params: z.ZodType;
-  run(call: Call, name: string, params: unknown): Promise<unknown>;
+  /** Checks the role and the parameters, whichever transport asks. */
+  call(call: Call, params: unknown): Promise<Answer>;
 }
 
-export function method<Params>(
+export function method<Params, Answer>(
   role: Role,
   schema: z.ZodType<Params>,
-  run: (call: Call, params: Params) => unknown,
-): Method {
+  run: (call: Call, params: Params) => Answer,
+): Method<Awaited<Answer>> {
   return {
     role,
-    params: schema,
-    async run(call, name, params) {
-      requireRole(call.principal, role, name);
-      return run(call, paramsOf(schema, params));
+    async call(call, params): Promise<Awaited<Answer>> {
+      requireRole(call.principal, role, 'this call');
+      return await run(call, paramsOf(schema, params));
     },
   };
 }
 
-export function paramsOf<Params>(schema: z.ZodType<Params>, params: unknown): Params {
-  const checked = conform(schema, params ?? {}, 'params');
+export function paramsOf<Params>(schema: z.ZodType<Params>, params: unknown, label = 'params'): Params {
+  const checked = conform(schema, params ?? {}, label);
   if (isRefusal(checked)) throw new BailiffError('BAD_REQUEST', checked.reason);
   return checked.value;
 }

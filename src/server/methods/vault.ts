@@ -1,26 +1,31 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import type { Principal } from '../../identity/principal.ts';
+import { lapseOfScope } from '../../identity/scopes.ts';
 import { type CredentialQuery, credentialQuery, newCredential } from '../../identity/vault/credential.ts';
-import { BailiffError } from '../../protocol/errors.ts';
+import { BailiffError, errorOf } from '../../protocol/errors.ts';
 import { type Call, type Method, method } from './method.ts';
 
 /** The vault itself keeps anyone but an operator to their own credentials. */
-export const VAULT_METHODS: Readonly<Record<string, Method>> = {
-  'vault.store': method('agent', newCredential, ({ bailiff, principal }, given) =>
-    bailiff.vault.store(principal, given),
-  ),
+export const VAULT_METHODS = {
+  'vault.store': method('agent', newCredential, (call, given) => call.bailiff.vault.store(keeper(call), given)),
   'vault.list': method('agent', z.object({ agent_id: z.string().optional() }), async (call, { agent_id }) => ({
-    credentials: await call.bailiff.vault.list(call.principal, agent_id),
+    credentials: await call.bailiff.vault.list(keeper(call), agent_id),
   })),
   'vault.token': method('agent', credentialQuery.extend({ workspace: z.string().optional() }), (call, query) =>
     call.bailiff.vault.reveal(call.principal, query, () => permitReading(call, query)),
   ),
-  'vault.revoke': method('agent', credentialQuery, ({ bailiff, principal }, query) =>
-    bailiff.vault.revoke(principal, query),
-  ),
+  'vault.revoke': method('agent', credentialQuery, (call, query) => call.bailiff.vault.revoke(keeper(call), query)),
   'vault.providers': method('agent', z.object({}), ({ bailiff }) => ({ providers: bailiff.vault.providers() })),
   'vault.rotate': method('operator', z.object({}), ({ bailiff, principal }) => bailiff.vault.rotate(principal)),
-};
+} satisfies Record<string, Method>;
+
+/** A narrowed token reaches the vault only if its scope says `vault`. */
+function keeper({ principal }: Call): Principal {
+  const lapse = lapseOfScope(principal, 'vault');
+  if (lapse) throw errorOf(lapse);
+  return principal;
+}
 
 /** Asks a workspace's policy, and gives the action's id. The token is not its output, because outputs are stored. */
 async function permitReading(
@@ -32,14 +37,12 @@ async function permitReading(
     throw new BailiffError('FORBIDDEN', 'reading a raw token needs a rule, and so a workspace; run `bailiff init`');
   }
   const intent = { name: 'read_credential', payload: { resource: provider, agent_id, user_id } };
-  const result = await bailiff.engine.act('authorize', principal, {
+  const result = await bailiff.engine.decideNow(principal, {
     request_id: randomUUID(),
     intent,
     context: { workspace },
   });
   if (result.decision === 'allow') return result.id;
-  // No caller is left waiting for the token, so an approval would give nothing.
-  if (result.decision === 'hold') await bailiff.engine.cancel(principal, result.id);
   const remedy = 'use http_request with `credential`, or add an allow rule with `action: read_credential`';
   throw new BailiffError('FORBIDDEN', `the raw ${provider} token is withheld (${result.reason_code}); ${remedy}`);
 }

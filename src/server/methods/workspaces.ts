@@ -1,14 +1,18 @@
+import { readFileSync, statSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { z } from 'zod';
+import { switchMode } from '../../engine/amend.ts';
 import { initWorkspace, reportOn } from '../../engine/init.ts';
+import type { Workspace } from '../../engine/scope.ts';
 import { EVERY, hasTenant, hasWorkspace, type Principal } from '../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../protocol/errors.ts';
-import { type Method, method } from './method.ts';
+import { decodeSavedText } from '../../protocol/saved-text.ts';
+import { type Call, type Method, method } from './method.ts';
 
 const path = z.string().refine(isAbsolute, 'expected an absolute path');
 const initParams = z.object({ folder: path, policy: path.optional(), enforce: z.boolean().optional() });
 
-export const WORKSPACE_METHODS: Readonly<Record<string, Method>> = {
+export const WORKSPACE_METHODS = {
   'workspaces.init': method('operator', initParams, ({ bailiff, principal }, params) =>
     initWorkspace(bailiff, bailiff.paths, params, machineOperator(principal)),
   ),
@@ -20,15 +24,31 @@ export const WORKSPACE_METHODS: Readonly<Record<string, Method>> = {
     const granted = bailiff.workspaces.all().filter(({ root }) => hasWorkspace(principal, root));
     return { workspaces: granted.map((workspace) => reportOn(bailiff, workspace)) };
   }),
-  'workspaces.find': method('reviewer', z.object({ folder: path }), ({ bailiff, principal }, { folder }) => {
-    const place = bailiff.workspaces.locate(folder, principal);
-    if (!isRefusal(place)) return reportOn(bailiff, place.workspace);
-    throw new BailiffError(
-      'NOT_FOUND',
-      `${folder} is not in a workspace; run \`bailiff init\` in the project's folder`,
-    );
+  'workspaces.find': method('reviewer', z.object({ folder: path }), (call, { folder }) =>
+    reportOn(call.bailiff, workspaceAt(call, folder)),
+  ),
+  'policy.read': method('operator', z.object({ folder: path }), (call, { folder }) => {
+    const files = call.bailiff.policies
+      .filesOf([workspaceAt(call, folder)])
+      .filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
+    return { files: files.map((file) => ({ file, text: decodeSavedText(readFileSync(file)) })) };
   }),
-};
+  'policy.mode': method(
+    'operator',
+    z.object({ folder: path, mode: z.enum(['enforce', 'observe']) }),
+    async (call, { folder, mode }) => {
+      const workspace = workspaceAt(call, folder);
+      await switchMode(call.bailiff, call.principal, workspace, mode);
+      return reportOn(call.bailiff, workspace);
+    },
+  ),
+} satisfies Record<string, Method>;
+
+export function workspaceAt({ bailiff, principal }: Call, folder: string): Workspace {
+  const place = bailiff.workspaces.locate(folder, principal);
+  if (!isRefusal(place)) return place.workspace;
+  throw new BailiffError('NOT_FOUND', `${folder} is not in a workspace; run \`bailiff init\` in the project's folder`);
+}
 
 /** Registering a folder opens part of the machine, which is not a tenant's to do. */
 function machineOperator(principal: Principal): string {

@@ -139,6 +139,8 @@ export class SqliteStore extends Watchers implements Store {
     return true;
   }
 
+  async caughtUp(): Promise<void> {}
+
   async sweep({ maxAgeMs, maxBytes }: { maxAgeMs: number; maxBytes: number }): Promise<void> {
     for (const [key, { until }] of this.#reservations) if (until < performance.now()) this.#reservations.delete(key);
     const oldest = 'upto IN (SELECT upto FROM outputs ORDER BY upto LIMIT 64)';

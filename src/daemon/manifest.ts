@@ -1,0 +1,43 @@
+import { hash } from 'node:crypto';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { BailiffError } from '../protocol/errors.ts';
+
+const TOP = fileURLToPath(new URL('../../..', import.meta.url));
+const MANIFEST = join(TOP, 'dist', 'manifest.json');
+
+function digestOf(path: string): string | undefined {
+  try {
+    return hash('sha256', readFileSync(join(TOP, path)));
+  } catch {
+    return undefined;
+  }
+}
+
+/** The build's last step. */
+export function writeManifest(): void {
+  const paths = ['dist', 'policies'].flatMap((folder) =>
+    readdirSync(join(TOP, folder), { recursive: true, encoding: 'utf8' }).map((path) => `${folder}/${path}`),
+  );
+  const files = paths.filter((path) => !path.endsWith('.d.ts') && statSync(join(TOP, path)).isFile()).sort();
+  writeFileSync(MANIFEST, JSON.stringify(Object.fromEntries(files.map((path) => [path, digestOf(path)])), null, 1));
+}
+
+/** Throws if one of Bailiff's own files is not as it was built. Gives the number that it checked. */
+export function checkInstalledFiles(): number {
+  const broken = (cause: string) =>
+    new BailiffError('INSTALL_DAMAGED', `${cause}; install Bailiff again, or in a clone run \`npm run build\``);
+  let listed: [string, string][];
+  try {
+    listed = Object.entries(JSON.parse(readFileSync(MANIFEST, 'utf8')));
+  } catch {
+    throw broken(`${MANIFEST} is missing or unreadable`);
+  }
+  if (listed.length === 0) throw broken(`${MANIFEST} lists nothing`);
+  for (const [path, digest] of listed) {
+    const found = digestOf(path);
+    if (found !== digest) throw broken(`${join(TOP, path)} ${found ? 'was changed after it was built' : 'is missing'}`);
+  }
+  return listed.length;
+}

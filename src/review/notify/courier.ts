@@ -1,0 +1,120 @@
+import { setTimeout } from 'node:timers/promises';
+import type { AuditLog } from '../../audit/log.ts';
+import { errnoOf } from '../../protocol/errors.ts';
+import type { Store } from '../../store/store.ts';
+import { messageFor } from './messages.ts';
+import { type Letter, nameOf, type Outbox } from './outbox.ts';
+import type { Channel } from './settings.ts';
+
+export interface CourierParts {
+  readonly outbox: Outbox;
+  readonly store: Store;
+  readonly log: AuditLog;
+  readonly address: { readonly url: string };
+}
+
+interface Failure {
+  readonly cause: string;
+  /** Absent if trying again cannot help. */
+  readonly retryAfterMs?: number;
+}
+
+const TIMEOUT_MS = 10_000;
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 10 * 60_000;
+const GIVE_UP_MS = 24 * 3_600_000;
+// Slack takes one message a second, Teams four, and PagerDuty 120 a minute.
+const SPACING_MS = { slack: 1000, teams: 250, pagerduty: 500, webhook: 0 };
+
+/** Delivers the outbox, each channel in order and at its own pace. A notice may arrive twice, and is never lost unsaid. */
+export function startCourier(parts: CourierParts): { close(): Promise<void> } {
+  const { outbox, store } = parts;
+  const stop = new AbortController();
+  const rounds = new Map<string, Promise<void>>();
+
+  async function round(channel: Channel, name: string): Promise<void> {
+    const next = (): Letter | undefined => outbox.waiting().find((letter) => letter.channel === name);
+    for (let letter = next(); letter; letter = next()) {
+      await deliver(parts, channel, letter, stop.signal);
+      await setTimeout(SPACING_MS[channel.type], undefined, { signal: stop.signal });
+    }
+  }
+  function wake(): void {
+    for (const channel of stop.signal.aborted ? [] : outbox.channels) {
+      const name = nameOf(channel);
+      if (rounds.has(name)) continue;
+      // A round ends early only when the daemon stops or the store is away. The letter stays either way.
+      rounds.set(
+        name,
+        round(channel, name)
+          .catch(() => {})
+          .finally(() => rounds.delete(name)),
+      );
+    }
+  }
+
+  const unaddressed = outbox.waiting().filter(({ channel }) => !outbox.channels.map(nameOf).includes(channel));
+  if (unaddressed.length > 0) store.commit(unaddressed.map((letter) => outbox.removal(letter))).catch(() => {});
+  const unwatch = outbox.watch(() => setImmediate(wake));
+  const timer = setInterval(wake, 5000);
+  wake();
+  return {
+    async close() {
+      unwatch();
+      clearInterval(timer);
+      stop.abort();
+      await Promise.all(rounds.values());
+    },
+  };
+}
+
+async function deliver(
+  { outbox, store, log, address }: CourierParts,
+  channel: Channel,
+  letter: Letter,
+  signal: AbortSignal,
+): Promise<void> {
+  for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+    const failure = await post(channel, letter, `${address.url}/console/#/${letter.notice.page}`, signal);
+    if (!failure) return store.commit([outbox.removal(letter)]);
+    signal.throwIfAborted();
+    const { cause, retryAfterMs } = failure;
+    if (retryAfterMs === undefined || Date.now() - Date.parse(letter.notice.at) > GIVE_UP_MS) {
+      const event = { type: 'notification.failed', channel: letter.channel, notice: letter.notice.key, reason: cause };
+      return void (await log.append(event, [outbox.removal(letter)]));
+    }
+    await setTimeout(Math.min(Math.max(pauseMs, retryAfterMs), LONGEST_PAUSE_MS), undefined, { signal });
+  }
+}
+
+async function post(
+  channel: Channel,
+  { id, notice }: Letter,
+  link: string,
+  stopping: AbortSignal,
+): Promise<Failure | undefined> {
+  const { body, headers } = messageFor(channel, notice, link, id);
+  const limit = new AbortController();
+  const abort = (): void => limit.abort();
+  const timer = globalThis.setTimeout(abort, TIMEOUT_MS);
+  stopping.addEventListener('abort', abort);
+  try {
+    const sent = { method: 'POST', body, headers: { 'content-type': 'application/json', ...headers } };
+    const reply = await fetch(channel.url, { ...sent, redirect: 'manual', signal: limit.signal });
+    const text = await reply.text();
+    // Teams' older connectors report throttling in the body of a 200.
+    const status = channel.type === 'teams' && /HTTP error 429/.test(text) ? 429 : reply.status;
+    if (status >= 200 && status < 300) return undefined;
+    const isPassing = status === 408 || status === 429 || status >= 500;
+    return {
+      cause: `it answered ${status}`,
+      retryAfterMs: isPassing ? 1000 * (Number(reply.headers.get('retry-after')) || 0) : undefined,
+    };
+  } catch (error) {
+    // Only the code: a message could quote the address, which is a secret.
+    return { cause: `it cannot be reached (${errnoOf((error as Error).cause) ?? 'no answer'})`, retryAfterMs: 0 };
+  } finally {
+    clearTimeout(timer);
+    stopping.removeEventListener('abort', abort);
+  }
+}
