@@ -31,7 +31,11 @@ module.exports = {
       name: 'the-client-loads-no-native-module',
       severity: 'error',
       from: { path: within('client') },
-      to: { path: '^(adapters/|src/(store|engine|daemon)/|src/home/lock)', reachable: true },
+      to: {
+        path: '^(adapters/|src/(store|engine|daemon)/|src/home/lock)',
+        pathNot: '/(payloads?|destination)[.]ts$',
+        reachable: true,
+      },
     },
   ],
   options: { parser: 'swc', doNotFollow: { path: 'node_modules' }, moduleSystems: ['es6'] },

@@ -10,8 +10,8 @@ export const SEAL_ARGUMENTS = ['--remount-ro', '/dev', '--remount-ro', '/'];
 
 const INSTALL = 'Install it, for example with `sudo apt-get install bubblewrap`, then check with `bailiff health`.';
 const ALLOW_NAMESPACES =
-  'Bailiff needs bubblewrap 0.8 or later, and user namespaces. On Ubuntu 24.04 allow them with ' +
-  '`sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0`, elsewhere with ' +
+  'Bailiff needs bubblewrap 0.8 or later, and user namespaces. On Ubuntu 24.04 load the AppArmor profile that ' +
+  '`bailiff service install` writes, or run `sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0`; elsewhere ' +
   '`sudo sysctl -w user.max_user_namespaces=15000`; a container must be allowed to make them. ' +
   'Then check with `bailiff health`.';
 

@@ -11,6 +11,7 @@ import type { SandboxSettings } from '../sandbox/settings.ts';
 import type { Depot } from '../workspace/depot.ts';
 import { resolvePath } from '../workspace/resolve.ts';
 import { pathCheckFor } from './on-path.ts';
+import { ownCommandIn } from './own-commands.ts';
 import { type ShellPayload, shellPayload } from './payload.ts';
 import { performCommand } from './perform.ts';
 
@@ -39,6 +40,7 @@ export function shellAdapter({ depot, settings, egress, home }: ShellOptions): A
     // Where Bailiff performs, the changeset shows what a redirect really did.
     const opened = purpose === 'delegate' ? redirects.map((file) => effectOf(file, fromStart)) : [];
     return (
+      ownCommandIn(effects) ??
       opened.find(isRefusal) ?? {
         effects: [...effects, ...(opened as Effect[])],
         logged: loggedOf(payload),

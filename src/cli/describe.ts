@@ -63,11 +63,18 @@ function changeLine({ op, path }: Change): string {
   return `${paint(style, mark)} ${visible(path)}`;
 }
 
+export function patchLines(patch: string): string[] {
+  return patch
+    .trimEnd()
+    .split('\n')
+    .map((line) => {
+      const style = ({ '+': 'green', '-': 'red', '@': 'cyan' } as const)[line[0] ?? ''];
+      return `  ${style ? paint(style, visibleLines(line)) : visibleLines(line)}`;
+    });
+}
+
 function diffLines(file: FileDiff): string[] {
-  const hunks = (file.patch?.trimEnd().split('\n') ?? []).map((line) => {
-    const style = ({ '+': 'green', '-': 'red', '@': 'cyan' } as const)[line[0] ?? ''];
-    return `  ${style ? paint(style, visibleLines(line)) : visibleLines(line)}`;
-  });
+  const hunks = file.patch ? patchLines(file.patch) : [];
   return ['', `${changeLine(file)}${file.note ? ` ${paint('dim', `(${visible(file.note)})`)}` : ''}`, ...hunks];
 }
 

@@ -5,7 +5,7 @@ import { exitCodeOf, implement } from './invocation.ts';
 import { callOnce } from './reach.ts';
 import { readJsonObject } from './read-json.ts';
 
-/** `run`, `verify` and `dryrun`. */
+/** `run`, `authorize`, `verify` and `dryrun`. */
 export function define(command: Command): void {
   const name = command.name();
   command.option('--in <file>', 'the signed proposal (default: standard input)');

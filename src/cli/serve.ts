@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import { loadSettings } from '../daemon/load-config.ts';
 import { startDaemon } from '../daemon/serve.ts';
+import { notifyManager, startWatchdog } from '../daemon/systemd.ts';
 import { messageOf } from '../protocol/errors.ts';
-import { visible } from '../protocol/visible.ts';
+import { openJournal } from '../telemetry/journal.ts';
 import { implement } from './invocation.ts';
 
 interface Options {
@@ -20,19 +21,23 @@ export function define(command: Command): void {
     .option('--insecure-listen', 'allow listening beyond loopback without TLS');
   implement<Options>(command, ['bailiff serve --listen 127.0.0.1:0 --json'], async ({ options, home, print }) => {
     const { store, socket, listen, rateLimit: rate_limit, insecureListen: insecure_listen } = options;
-    const settings = loadSettings(home, { store, socket, listen, rate_limit, insecure_listen });
+    const read = () => loadSettings(home, { store, socket, listen, rate_limit, insecure_listen });
+    const settings = read();
     // The handlers stay, so that a second signal cannot cut the recording short.
     const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
     // The daemon outlives whoever reads its output.
     for (const stream of [process.stdout, process.stderr]) stream.removeAllListeners('error').on('error', () => {});
-    const report = (error: unknown): void => void process.stderr.write(`bailiff: ${visible(messageOf(error))}\n`);
+    const journal = openJournal(settings.log_level);
+    const report = (error: unknown): void => journal('error', messageOf(error));
 
-    const daemon = await startDaemon(home, settings, report);
-    print(
-      { socket: daemon.socket, url: daemon.url },
-      () => `Bailiff is listening on ${daemon.socket} and ${daemon.url}`,
-    );
+    const starting = startDaemon(home, settings, journal);
+    process.on('SIGHUP', () => starting.then((daemon) => daemon.reload(read())).catch(report));
+    const { stop, reload: _reload, ...address } = await starting;
+    print(address, () => `Bailiff is listening on ${address.socket} and ${address.url}`);
+    notifyManager('READY=1', report);
+    const watchdog = startWatchdog(report);
     await stopAsked;
-    await daemon.stop();
+    notifyManager('STOPPING=1', report);
+    await stop().finally(watchdog.close);
   });
 }

@@ -7,6 +7,7 @@ import { openDepot } from '../../adapters/workspace/depot.ts';
 import type { Adapter } from '../engine/adapter.ts';
 import type { Changesets } from '../engine/changeset.ts';
 import type { Settings } from './load-config.ts';
+import { loadOperatorAdapters } from './operator-adapters.ts';
 
 export interface Performers {
   readonly adapters: readonly Adapter[];
@@ -19,6 +20,7 @@ export async function wireAdapters(
   settings: Settings,
   ownPorts: () => readonly number[],
   credentials: Credentials,
+  roots: readonly string[],
 ): Promise<Performers> {
   const depot = await openDepot({ home, undo: settings.undo });
   const egress = createEgress({ ownPorts });
@@ -28,5 +30,8 @@ export async function wireAdapters(
     scriptAdapter({ depot, settings: settings.scripts }),
     httpAdapter({ egress, credentials }),
   ];
-  return { adapters, changesets: depot };
+  return {
+    adapters: [...adapters, ...(await loadOperatorAdapters(home, settings.adapters, roots, adapters))],
+    changesets: depot,
+  };
 }

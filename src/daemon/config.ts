@@ -5,6 +5,7 @@ import { undoSettings } from '../../adapters/workspace/settings.ts';
 import { vaultSettings } from '../identity/vault/settings.ts';
 import { durationMs } from '../protocol/duration.ts';
 import { notificationSettings } from '../review/notify/settings.ts';
+import { LOG_LEVELS } from '../telemetry/journal.ts';
 
 const RATE_FORM = 'expected COUNT/SECONDS, such as 600/60';
 const LISTEN_FORM = 'expected HOST:PORT, such as 127.0.0.1:7411 or [::1]:0';
@@ -55,6 +56,7 @@ export const configSchema = z.strictObject({
   notifications: notificationSettings,
   /** Modules that each add an adapter. */
   adapters: z.array(z.string().min(1)).default([]),
+  log_level: z.enum(LOG_LEVELS).default('info'),
   signed_policies: z.boolean().default(false),
   undo: undoSettings,
   sandbox: sandboxSettings,

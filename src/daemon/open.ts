@@ -63,7 +63,9 @@ export async function openBailiff(
 
     const folder = realpathSync(home.folder);
     const vault = teardown.add(new Vault({ home, store, log, settings: settings.vault }));
-    const { adapters, changesets } = await wireAdapters(folder, settings, ownPorts, vault);
+    const workspaces = await Workspaces.open(store, log);
+    const roots = workspaces.all().map(({ root }) => root);
+    const { adapters, changesets } = await wireAdapters(folder, settings, ownPorts, vault, roots);
     teardown.add(changesets);
     for (const adapter of adapters) teardown.add(adapter);
 
@@ -81,7 +83,7 @@ export async function openBailiff(
       junk: teardown.add(new Junk(log)),
       gates: new Gates(store, credentials, { actor: settings.rate_limit, tenant: settings.tenant_rate_limit }),
       credentials,
-      workspaces: await Workspaces.open(store, log),
+      workspaces,
       policies: teardown.add(await Policies.open(store, log, signatures)),
       adapters: new Map(adapters.flatMap((adapter) => adapter.intents.map((name) => [name, adapter]))),
       changesets,

@@ -1,17 +1,21 @@
 import { rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import type { Bailiff } from '../engine/bailiff.ts';
 import { type Address, findAddress } from '../home/address.ts';
 import type { Home } from '../home/paths.ts';
 import { writePrivateFile } from '../home/private-file.ts';
-import { BailiffError } from '../protocol/errors.ts';
+import { BailiffError, messageOf } from '../protocol/errors.ts';
 import { startCourier } from '../review/notify/courier.ts';
-import { startListener } from '../server/listener.ts';
+import { type Listener, startListener } from '../server/listener.ts';
 import { isAnswering, startSocket } from '../server/socket.ts';
+import type { Journal } from '../telemetry/journal.ts';
 import { claimHome } from './claim-home.ts';
 import { publicUrlOf } from './config.ts';
 import type { Settings } from './load-config.ts';
 import { checkInstalledFiles } from './manifest.ts';
 import { openBailiff } from './open.ts';
+import { activation } from './systemd.ts';
 import { Teardown } from './teardown.ts';
 import { startUpkeep } from './upkeep.ts';
 
@@ -20,9 +24,12 @@ const LOCK_PATIENCE_MS = 10_000;
 export interface Daemon extends Required<Pick<Address, 'socket' | 'url'>> {
   /** Stops listening, finishes or cancels running work, records it, and answers whoever waits for it. */
   stop(): Promise<void>;
+  /** Takes up the settings that can change while it runs, and records which others wait for a restart. */
+  reload(settings: Settings): Promise<void>;
 }
 
-export async function startDaemon(home: Home, settings: Settings, report: (error: unknown) => void): Promise<Daemon> {
+export async function startDaemon(home: Home, settings: Settings, journal: Journal): Promise<Daemon> {
+  const report = (error: unknown): void => journal('error', messageOf(error));
   checkInstalledFiles();
   const teardown = new Teardown();
   try {
@@ -31,11 +38,24 @@ export async function startDaemon(home: Home, settings: Settings, report: (error
     const { bailiff, drain } = teardown.add(await openBailiff(home, settings, () => ports));
     await Promise.all([bailiff.policies.watch(() => bailiff.workspaces.all()), bailiff.metrics.start()]);
 
-    const socket = teardown.add(await startSocket(bailiff, settings.socket, report));
-    const listener = teardown.add(await startListener(bailiff, settings, report));
+    bailiff.log.onEntry(({ type, seq, id, actor, intent, decision, status, reason_code }) =>
+      journal(/^(daemon|config|policy|notification)\./.test(type) ? 'info' : 'debug', type, {
+        seq,
+        id,
+        actor,
+        intent,
+        decision,
+        status,
+        reason_code,
+      }),
+    );
+
+    const passed = activation();
+    const socket = teardown.add(await startSocket(bailiff, passed.socket ?? settings.socket, report));
+    const listener = teardown.add(await startListener(bailiff, settings, report, passed.listenerFd));
     ports.push(listener.port);
     bailiff.address.url = publicUrlOf(settings, listener.url);
-    const address = { socket: settings.socket, url: listener.url };
+    const address = { socket: passed.socket?.path ?? settings.socket, url: listener.url };
     await bailiff.log.append({ type: 'daemon.started', ...address, pid: process.pid });
     teardown.add({ close: () => bailiff.log.append({ type: 'daemon.stopped' }).catch(report) });
     teardown.add({ close: drain });
@@ -45,11 +65,29 @@ export async function startDaemon(home: Home, settings: Settings, report: (error
     writePrivateFile(home.address, JSON.stringify({ ...address, pid: process.pid, store: settings.store }));
     teardown.add({ close: () => rmSync(home.address, { force: true }) });
     teardown.add({ close: () => [socket, listener].map((server) => server.stopAccepting()) });
-    return { ...address, stop: () => teardown.close() };
+    return { ...address, stop: () => teardown.close(), reload: (fresh) => reload(bailiff, listener, settings, fresh) };
   } catch (error) {
     await teardown.close().catch(report);
     throw error;
   }
+}
+
+async function reload(
+  { log, outbox, policies, workspaces }: Bailiff,
+  listener: Listener,
+  running: Settings,
+  fresh: Settings,
+): Promise<void> {
+  listener.reload(fresh);
+  outbox.channels = fresh.notifications;
+  for (const workspace of workspaces.all()) policies.current(workspace);
+  const isLive = (key: string): boolean =>
+    key === 'origins' || key === 'notifications' || (key === 'tls' && Boolean(running.tls && fresh.tls));
+  const keys = Object.keys({ ...running, ...fresh }) as (keyof Settings)[];
+  await log.append({
+    type: 'config.reloaded',
+    needs_restart: keys.filter((key) => !isLive(key) && !isDeepStrictEqual(running[key], fresh[key])),
+  });
 }
 
 /** A command that runs without a daemon holds the lock too, and is waited for. */
@@ -58,7 +96,7 @@ async function lockForDaemon(home: Home): Promise<() => void> {
     const unlock = claimHome(home);
     if (unlock) return unlock;
     const { socket, pid } = findAddress(home);
-    if (pid && (await isAnswering(socket))) {
+    if (pid && pid !== process.pid && (await isAnswering(socket))) {
       const remedy = 'use that one, stop it, or give this one another --home';
       throw new BailiffError('HOME_BUSY', `a daemon is already running on ${home.folder} (pid ${pid}); ${remedy}`);
     }

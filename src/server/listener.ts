@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer, type Server as HttpServer, type ServerResponse } from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -23,6 +23,7 @@ export interface ListenerSettings {
 export interface Listener extends Server {
   readonly url: string;
   readonly port: number;
+  reload(settings: ListenerSettings): void;
 }
 
 const USUAL = { host: '127.0.0.1', port: 7411 };
@@ -32,8 +33,10 @@ export async function startListener(
   bailiff: Bailiff,
   settings: ListenerSettings,
   report: (error: unknown) => void,
+  fd?: number,
 ): Promise<Listener> {
-  const server = await listen(settings, bailiff.home);
+  const server = await listen(settings, bailiff.home, fd);
+  let { origins } = settings;
   const { address, port } = server.address() as AddressInfo;
   const url = `${settings.tls ? 'https' : 'http'}://${address.includes(':') ? `[${address}]` : address}:${port}`;
   const ownUrls = [url, settings.public_url ?? url].map((text) => new URL(text));
@@ -44,7 +47,7 @@ export async function startListener(
 
   server.on('error', report);
   server.on('request', (request, response) => {
-    const foreign = foreignness(request, ownUrls, settings.origins);
+    const foreign = foreignness(request, ownUrls, origins);
     if (foreign) return answer(response, 403, foreign);
     // Loaded at the first request, so that a daemon which is used only by its socket stays small.
     app ??= import('./http/app.ts').then(({ createApp }) => createApp(bailiff, report));
@@ -61,7 +64,7 @@ export async function startListener(
   });
   server.on('upgrade', (request, socket, head) => {
     socket.on('error', () => {});
-    const foreign = foreignness(request, ownUrls, settings.origins);
+    const foreign = foreignness(request, ownUrls, origins);
     if (!foreign && request.url?.split('?')[0] === '/rpc') return webSockets.upgrade(request, socket, head);
     const body = JSON.stringify({ error: foreign ?? 'the WebSocket is at /rpc' });
     const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}`;
@@ -72,6 +75,10 @@ export async function startListener(
   return {
     url,
     port,
+    reload(fresh) {
+      if (fresh.tls && server instanceof TlsServer) server.setSecureContext(certificateOf(fresh.tls, bailiff.home));
+      ({ origins } = fresh);
+    },
     stopAccepting: () => void server.close(),
     async close() {
       server.close();
@@ -84,22 +91,38 @@ export async function startListener(
   };
 }
 
-async function listen(settings: ListenerSettings, home: string): Promise<HttpServer> {
+function certificateOf(
+  { cert, key }: NonNullable<ListenerSettings['tls']>,
+  home: string,
+): { cert: Buffer; key: Buffer } {
+  return { cert: readFileSync(resolve(home, cert)), key: readFileSync(resolve(home, key)) };
+}
+
+function requireSafe(host: string, { tls, insecure_listen }: ListenerSettings): void {
+  if (isLoopback(host) || tls || insecure_listen) return;
+  const remedy = 'set `tls` in config.yaml, or pass --insecure-listen if a proxy in front has TLS';
+  throw new BailiffError(
+    'BAD_SETTING',
+    `${host} is beyond loopback, where tokens would travel in the clear; ${remedy}`,
+  );
+}
+
+async function listen(settings: ListenerSettings, home: string, fd?: number): Promise<HttpServer> {
   const { listen: { host, port } = USUAL, tls } = settings;
-  if (!isLoopback(host) && !tls && !settings.insecure_listen) {
-    const remedy = 'set `tls` in config.yaml, or pass --insecure-listen if a proxy in front has TLS';
-    throw new BailiffError(
-      'BAD_SETTING',
-      `${host} is beyond loopback, where tokens would travel in the clear; ${remedy}`,
-    );
-  }
+  requireSafe(host, settings);
+  let server: HttpServer | undefined;
   try {
-    const read = (file: string): Buffer => readFileSync(resolve(home, file));
-    const server = tls ? createTlsServer({ cert: read(tls.cert), key: read(tls.key) }) : createServer();
+    server = tls ? createTlsServer(certificateOf(tls, home)) : createServer();
     server.maxConnections = MAX_CONNECTIONS;
-    await once(server.listen({ host, port, backlog: MAX_CONNECTIONS }), 'listening');
+    await once(
+      server.listen({ ...(fd === undefined ? { host, port } : { fd }), backlog: MAX_CONNECTIONS }),
+      'listening',
+    );
+    requireSafe((server.address() as AddressInfo).address, settings);
     return server;
   } catch (error) {
+    server?.close();
+    if (error instanceof BailiffError) throw error;
     // With no port asked for, another home's daemon on the usual one is no reason to fail.
     if (!settings.listen && errnoOf(error) === 'EADDRINUSE')
       return listen({ ...settings, listen: { host, port: 0 } }, home);

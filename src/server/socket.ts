@@ -19,9 +19,14 @@ export interface Server {
   close(): Promise<void>;
 }
 
-/** Serves JSON-RPC on a Unix socket, one message a line. */
-export async function startSocket(bailiff: Bailiff, path: string, report: (error: unknown) => void): Promise<Server> {
-  await clearStale(path);
+/** Serves JSON-RPC on a Unix socket, one message a line. `at` is its path, or a socket that a service manager has opened. */
+export async function startSocket(
+  bailiff: Bailiff,
+  at: string | { readonly fd: number; readonly path: string },
+  report: (error: unknown) => void,
+): Promise<Server> {
+  const { path, fd } = typeof at === 'string' ? { path: at, fd: undefined } : at;
+  if (fd === undefined) await clearStale(path);
   const budget = { left: UNFINISHED_BYTES };
   const hangUps = new Map<Socket, () => Promise<void>>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
@@ -30,8 +35,8 @@ export async function startSocket(bailiff: Bailiff, path: string, report: (error
   });
   server.maxConnections = MAX_CONNECTIONS;
   try {
-    await once(server.listen({ path, backlog: MAX_CONNECTIONS }), 'listening');
-    chmodSync(path, 0o660);
+    await once(server.listen({ ...(fd === undefined ? { path } : { fd }), backlog: MAX_CONNECTIONS }), 'listening');
+    if (fd === undefined) chmodSync(path, 0o660);
   } catch (error) {
     throw new BailiffError(
       'CANNOT_LISTEN',

@@ -9,7 +9,10 @@ const HOSTILE = '<!channel> <https://evil.example|click> [click](https://evil.ex
 const policy = { rules: [{ id: 'careful', decision: 'hold', run: ['*'] }] };
 const hold = (site, text = 'hello') => site.agent.runShell({ command: `echo '${text}'` });
 const texts = (value, key, found = []) => {
-  JSON.stringify(value, (_key, member) => (member?.type === key && found.push(member.text), member));
+  JSON.stringify(value, (_key, member) => {
+    if (member?.type === key) found.push(member.text);
+    return member;
+  });
   return found;
 };
 

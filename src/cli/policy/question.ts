@@ -6,6 +6,7 @@ import { type Judgement, judgementOf } from '../../policy/examples.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { payload, SHORTHAND_KEYS } from '../../policy/schema.ts';
 import { BailiffError, messageOf } from '../../protocol/errors.ts';
+import { shellLine } from '../own-command.ts';
 
 export interface QuestionOptions {
   readonly read?: string;
@@ -47,7 +48,7 @@ export function questionsFrom(
 ): Judgement[] {
   const [word = ''] = words;
   const isPath = words.length === 1 && (existsSync(word) || /^[^\s;&|<>$]*[./][^\s;&|<>$]*$/.test(word));
-  const bare = isPath ? { read: word, write: word } : { run: words.length > 1 ? words.map(quote).join(' ') : words[0] };
+  const bare = isPath ? { read: word, write: word } : { run: words.length > 1 ? shellLine(words) : words[0] };
   const asked: QuestionOptions = { ...bare, ...options };
   const { actor, resource, tainted } = options;
   const common = { actor, resource, tainted, sandboxed: !options.authorize, ...valuesOf(options) };
@@ -94,8 +95,4 @@ function workspacePath(given: string, policy: Policy, root: string): { path: str
 
 function followLinks(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(followLinks(dirname(path)), basename(path));
-}
-
-function quote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -76,14 +76,16 @@ export class Daemon {
 
   /** Calls back a moment after entries of interest, once for a whole burst. */
   onChange(signal: AbortSignal, matters: (entry: Entry) => boolean, listener: () => unknown, pauseMs = 150): void {
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let isDue = false;
     const fire = (): void => {
-      timer = undefined;
+      isDue = false;
       // A lost connection is shown by the frame.
       if (!signal.aborted) Promise.resolve(listener()).catch(() => {});
     };
     this.onEntry(signal, (entry) => {
-      if (matters(entry)) timer ??= setTimeout(fire, pauseMs);
+      if (isDue || !matters(entry)) return;
+      isDue = true;
+      setTimeout(fire, pauseMs);
     });
   }
 }

@@ -6,7 +6,8 @@ import type { Daemon, Page } from './daemon.ts';
 import { badge, button, type Child, fill, h, input, link, select, table, time, words } from './dom.ts';
 
 const PAGE = 100;
-const FRAME = ['chain', 'seq', 'prev', 'hash', 'ts', 'type'];
+// Too long to read in a row, and all in the export.
+const UNSAID = /^(chain|seq|prev|hash|ts|type|actor|parent|fingerprint)$|_(id|at|digest)$/;
 
 /** Only a page or two is ever in the browser, whatever the size of the log. */
 export async function feedPage({ daemon, signal }: Page): Promise<Child> {
@@ -84,10 +85,8 @@ async function showChain(daemon: Daemon, into: HTMLElement): Promise<void> {
 function row(entry: Entry): Child[] {
   const { ts, type, id, actor, decision, status, intent, subject, rules, reason_code, unproven } = entry;
   if (!decision) {
-    const members = Object.entries(entry).filter(([key]) => !FRAME.includes(key) && key !== 'actor');
-    const said = members
-      .map(([key, value]) => `${key} ${String(value).slice(0, key.endsWith('digest') ? 12 : 60)}`)
-      .join(', ');
+    const members = Object.entries(entry).filter(([key, value]) => value && !UNSAID.test(key));
+    const said = entry.reason ?? members.map(([key, value]) => `${key} ${String(value).slice(0, 60)}`).join(', ');
     return [
       time(ts),
       badge(type.split('.')[0] ?? ''),
@@ -104,6 +103,6 @@ function row(entry: Entry): Child[] {
     badge(verdict),
     words(unproven ? `${actor}?` : actor),
     entry.policy_digest ? link(`actions/${id}`, what) : what,
-    h('span.soft', words(why)),
+    h('span.soft.rule', words(why)),
   ];
 }

@@ -9,7 +9,17 @@ export async function inventoryPage({ daemon }: Page): Promise<Child> {
     [words(name), type === 'shadow_agent' && Boolean(actor) && h('div.soft', 'calls itself ', words(actor))],
     badge(status),
     findings.map((it) =>
-      h('div', h('code', it.check_id), ' ', words(it.description), ' ', h('span.soft', words(it.remediation))),
+      h(
+        'div',
+        h('code', it.check_id),
+        ' ',
+        words(it.description),
+        ' ',
+        h(
+          'span.soft',
+          it.remediation.split('`').map((part, at) => words(part, at % 2 ? 'code' : 'bdi')),
+        ),
+      ),
     ),
   ]);
   const about = h(

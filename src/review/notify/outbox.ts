@@ -26,7 +26,7 @@ export function nameOf(channel: Channel): string {
 
 /** Notices that have not been delivered. Each is stored in the commit of the entry that it tells of. */
 export class Outbox {
-  readonly channels: readonly Channel[];
+  channels: readonly Channel[];
   readonly #store: Store;
   readonly #kind: string;
   readonly #letters: ReadonlyMap<string, Letter>;
@@ -35,7 +35,7 @@ export class Outbox {
   static async open(store: Store, log: AuditLog, channels: readonly Channel[]): Promise<Outbox> {
     const kind = `outbox:${log.chain}`;
     const outbox = new Outbox(store, kind, channels, await mirror<Letter>(store, kind));
-    if (channels.length > 0) log.accompany((entry, writes) => outbox.#lettersFor(entry, writes));
+    log.accompany((entry, writes) => (outbox.channels.length > 0 ? outbox.#lettersFor(entry, writes) : []));
     return outbox;
   }
 

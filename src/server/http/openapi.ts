@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import { intentPayloads } from '../../client/tools/payloads.ts';
 import { proposalSchema } from '../../protocol/proposal.ts';
 import { VERSION } from '../../protocol/version.ts';
-import { intentPayloads } from '../intents.ts';
 import type { Route } from './route.ts';
 
 type Schema = { properties?: Record<string, object>; required?: string[]; [member: string]: unknown };

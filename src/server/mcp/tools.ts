@@ -1,8 +1,9 @@
 import type { CallToolResult, Tool } from '@modelcontextprotocol/sdk/types.js';
 import { z } from 'zod';
-import { accountOf } from '../../client/account.ts';
+import { accountOf } from '../../client/tools/account.ts';
+import { definitionsOf } from '../../client/tools/definitions.ts';
+import { intentPayloads } from '../../client/tools/payloads.ts';
 import type { Result } from '../../protocol/result.ts';
-import { intentPayloads } from '../intents.ts';
 
 const id = z.string().describe("The action's id, from an earlier result");
 
@@ -24,12 +25,7 @@ const READING = ['read_file', 'list_dir', 'wait', 'output'];
 const OPEN_WORLD = ['run_shell', 'http_request'];
 
 export function toolList(): Tool[] {
-  return Object.entries({ ...intentPayloads, ...followUps }).map(([name, payload]) => {
-    const {
-      $schema: _dialect,
-      description,
-      ...inputSchema
-    } = z.toJSONSchema(payload, { io: 'input', unrepresentable: 'any' });
+  return definitionsOf({ ...intentPayloads, ...followUps }).map(({ name, description, schema }) => {
     const readOnlyHint = READING.includes(name);
     const annotations = {
       readOnlyHint,
@@ -37,7 +33,7 @@ export function toolList(): Tool[] {
       idempotentHint: readOnlyHint || ['write_file', 'make_dir', 'cancel'].includes(name),
       openWorldHint: OPEN_WORLD.includes(name),
     };
-    return { name, description: `${description}.`, inputSchema: inputSchema as Tool['inputSchema'], annotations };
+    return { name, description, inputSchema: schema, annotations };
   });
 }
 

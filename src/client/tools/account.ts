@@ -1,4 +1,4 @@
-import type { Result } from '../protocol/result.ts';
+import type { Result } from '../../protocol/result.ts';
 
 const LISTED_CHANGES = 50;
 
@@ -9,6 +9,7 @@ export function accountOf(result: Result): string {
   const headings: Partial<Record<Result['status'], string>> = {
     denied: `Denied (${by}): ${reason}. Do not try another way round; tell the user if it is needed.`,
     held: `Held for a reviewer (${by}): ${reason}. Nothing has taken effect. Wait for id ${id}; do not send it again.`,
+    not_run: `Not run (${by}): ${reason}.`,
     running: `Running as id ${id}.`,
   };
   const made = decision === 'allow' || decision === 'redirect';

@@ -1,9 +1,9 @@
 import type { z } from 'zod';
-import { filePayloads } from '../../adapters/file/payloads.ts';
-import { httpRequestPayload } from '../../adapters/http/payload.ts';
-import { scriptPayload } from '../../adapters/script/payload.ts';
-import { shellPayload } from '../../adapters/shell/payload.ts';
-import type { BuiltInIntent } from '../protocol/intents.ts';
+import { filePayloads } from '../../../adapters/file/payloads.ts';
+import { httpRequestPayload } from '../../../adapters/http/payload.ts';
+import { scriptPayload } from '../../../adapters/script/payload.ts';
+import { shellPayload } from '../../../adapters/shell/payload.ts';
+import type { BuiltInIntent } from '../../protocol/intents.ts';
 
 /** Each built-in intent's payload, described for a model or a person. */
 export const intentPayloads = {
