@@ -16,20 +16,21 @@ export function refOf({ chain, seq, hash }: AuditRef): AuditRef {
 
 /** Makes the entry that follows `head`, and the JSON in which it is stored. */
 export function link(head: AuditRef, event: Event, ts: string): { readonly entry: Entry; readonly json: string } {
-  const unhashed = { ...event, chain: head.chain, seq: head.seq + 1, prev: head.hash, ts, hash: undefined };
-  const canonical = canonicalJson(unhashed);
-  const digest = hash('sha256', canonical);
-  return { entry: { ...unhashed, hash: digest }, json: `${canonical.slice(0, -1)},"hash":"${digest}"}` };
+  const place = { chain: head.chain, seq: head.seq + 1, prev: head.hash, ts, hash: undefined as string | undefined };
+  const entry = Object.assign({}, event, place);
+  const canonical = canonicalJson(entry);
+  entry.hash = hash('sha256', canonical);
+  return { entry: entry as Entry, json: `${canonical.slice(0, -1)},"hash":"${entry.hash}"}` };
 }
 
 export function hashOf(entry: Entry): string {
   return hash('sha256', canonicalJson({ ...entry, hash: undefined }));
 }
 
-export function checkpointSigner(key: KeyObject): (head: AuditRef) => Checkpoint {
+export function checkpointSigner(key: KeyObject): (head: AuditRef, archived?: true) => Checkpoint {
   const key_id = keyIdOf(key);
-  return (head) => {
-    const unsigned = { type: 'checkpoint', ...refOf(head), ts: new Date().toISOString(), key_id } as const;
+  return (head, archived) => {
+    const unsigned = { type: 'checkpoint', ...refOf(head), ts: new Date().toISOString(), archived, key_id } as const;
     return { ...unsigned, signature: sign(null, Buffer.from(canonicalJson(unsigned)), key).toString('base64') };
   };
 }

@@ -3,10 +3,11 @@ import type { Entry, Event } from '../protocol/entry.ts';
 import { BailiffError, messageOf } from '../protocol/errors.ts';
 import type { AuditRef } from '../protocol/result.ts';
 import type { Store, Write } from '../store/store.ts';
-import { Anchor, readAnchor } from './anchor.ts';
-import { link, origin, refOf } from './chain.ts';
+import { Anchor } from './anchor.ts';
+import { checkpointSigner, link, origin, refOf } from './chain.ts';
 import { maskValue } from './mask.ts';
-import { anchorFault } from './verify-store.ts';
+import { introduction } from './peers.ts';
+import { ownShortfall } from './shortfall.ts';
 import type { Writer } from './writer.ts';
 
 /** Writes that become durable together with an entry, or not at all. */
@@ -28,6 +29,7 @@ export class AuditLog {
   readonly chain: string;
   readonly #store: Store;
   readonly #anchor: Anchor;
+  readonly #sign: ReturnType<typeof checkpointSigner>;
   readonly #listeners = new Set<(entry: Entry) => void>();
   readonly #escorts: Escort[] = [];
   /** Unknown at first and after a failed commit, which may still have gone through. */
@@ -36,17 +38,20 @@ export class AuditLog {
   #flushing: Promise<void> | undefined;
   #closed = false;
   #failing = false;
+  #written = 0;
 
   /** Refuses a store that has lost entries: it has lost spent nonces and revocations too. */
   static async open(store: Store, home: Home, writer: Writer): Promise<AuditLog> {
-    const fault = await anchorFault(store, readAnchor(home, writer.key), home);
-    if (fault) throw new BailiffError('LOG_BROKEN', fault);
-    return new AuditLog(store, writer.chain, new Anchor(home, writer.key));
+    const short = await ownShortfall(store, home, writer);
+    if (short) throw new BailiffError('LOG_BROKEN', short.message);
+    if (store.isShared) await store.commit([introduction(writer)]);
+    return new AuditLog(store, writer, new Anchor(home, writer.key));
   }
 
-  private constructor(store: Store, chain: string, anchor: Anchor) {
+  private constructor(store: Store, { chain, key }: Writer, anchor: Anchor) {
     this.#store = store;
     this.chain = chain;
+    this.#sign = checkpointSigner(key);
     this.#anchor = anchor;
   }
 
@@ -98,8 +103,15 @@ export class AuditLog {
     this.#flushing = undefined;
   }
 
+  /** A database that comes back from an older copy has lost entries, and going on from its head would hide that. */
+  async #storedHead(): Promise<AuditRef> {
+    const head = await headOf(this.#store, this.chain);
+    if (head.seq >= this.#written) return head;
+    throw new Error(`the store has lost entries ${head.seq + 1} to ${this.#written}`);
+  }
+
   async #commit(group: readonly Waiting[]): Promise<Entry[]> {
-    let head = this.#head ?? (await headOf(this.#store, this.chain));
+    let head = this.#head ?? (await this.#storedHead());
     this.#head = undefined;
     const ts = new Date().toISOString();
     const writes: Write[] = [];
@@ -111,8 +123,10 @@ export class AuditLog {
       for (const escort of this.#escorts) writes.push(...escort(entry, own));
       return entry;
     });
+    if (this.#store.isShared) writes.push({ checkpoint: this.#sign(head) });
     await this.#store.commit(writes);
     this.#head = head;
+    this.#written = head.seq;
     this.#anchor.advance(head);
     return entries;
   }

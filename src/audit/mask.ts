@@ -27,6 +27,9 @@ const LABELLED = new RegExp(
 );
 const SECRET_KEY = new RegExp(`(?:${SECRET_WORD}|authorization|cookie)$`, 'i');
 
+// Members of an entry that only ever hold Bailiff's own ids and codes.
+const OWN_WORDS = new Set(['type', 'id', 'method', 'key', 'decision', 'status', 'reason_code', 'policy_digest']);
+
 export function maskText(text: string): string {
   if (text.length < 10) return text;
   return text.replace(TOKEN, MASK).replace(LABELLED, (_all, a, b, c) => `${a ?? b ?? c}${MASK}`);
@@ -47,15 +50,23 @@ function copy(value: unknown, depth: number, room: { left: number }): unknown {
     const items = value.slice(0, MAX_ITEMS).map((item) => copy(item, depth + 1, room));
     return value.length > MAX_ITEMS ? [...items, `[${value.length - MAX_ITEMS} more]`] : items;
   }
-  const members: [string, unknown][] = [];
+  const members: Record<string, unknown> = {};
+  let count = 0;
   for (const key in value) {
     const member = (value as Record<string, unknown>)[key];
     if (member === undefined) continue;
-    if (members.length === MAX_ITEMS) return Object.fromEntries([...members, ['[more]', true]]);
-    const secret = typeof member === 'string' && SECRET_KEY.test(key);
-    members.push([depth === 0 ? key : copyText(key, room), secret ? MASK : copy(member, depth + 1, room)]);
+    if (count++ === MAX_ITEMS) return Object.assign(members, { '[more]': true });
+    const isText = typeof member === 'string';
+    const kept =
+      isText && depth === 0 && OWN_WORDS.has(key)
+        ? member
+        : isText && SECRET_KEY.test(key)
+          ? MASK
+          : copy(member, depth + 1, room);
+    // As a member, this name would set the prototype.
+    members[depth === 0 ? key : key === '__proto__' ? '[__proto__]' : copyText(key, room)] = kept;
   }
-  return Object.fromEntries(members);
+  return members;
 }
 
 function copyText(text: string, room: { left: number }): string {

@@ -13,7 +13,7 @@ export interface LogFault {
 }
 
 export type Finding =
-  | { readonly ok: true; readonly entries: number; readonly chains: readonly AuditRef[] }
+  | { readonly ok: true; readonly entries: number; readonly chains: readonly AuditRef[]; readonly archived: number }
   | ({ readonly ok: false; readonly entries: number } & LogFault);
 
 /** Checks the lines of an export one by one, keeping only each chain's head. */
@@ -25,7 +25,7 @@ export async function verifyLines(lines: AsyncIterable<string>, trusted: readonl
   }
   const { entries } = verifier;
   const fault = verifier.end();
-  return fault ? { ok: false, entries, ...fault } : { ok: true, entries, chains: verifier.heads };
+  return fault ? { ok: false, entries, ...fault } : verifier.finding();
 }
 
 export class Verifier {
@@ -34,13 +34,15 @@ export class Verifier {
   readonly #heads = new Map<string, AuditRef>();
   readonly #unsigned = new Set<string>();
   #last: AuditRef | undefined;
+  #archived = 0;
 
   constructor(trusted: readonly KeyObject[]) {
     this.#trusted = trusted;
   }
 
-  get heads(): AuditRef[] {
-    return [...this.#heads.values()];
+  /** For lines that have all held. `archived` counts the entries that come before them, in other files. */
+  finding(): Finding {
+    return { ok: true, entries: this.entries, chains: [...this.#heads.values()], archived: this.#archived };
   }
 
   headOf(chain: string): AuditRef {
@@ -89,12 +91,19 @@ export class Verifier {
       const remedy = "if another home wrote it, give that home's public key with --key";
       return { chain, message: `the checkpoint is not signed by a trusted key; ${remedy}` };
     }
+    if (checkpoint.archived && !this.#heads.has(chain)) {
+      this.#heads.set(chain, refOf(checkpoint));
+      this.#unsigned.add(chain);
+      this.#archived += seq;
+      return undefined;
+    }
     if (seq > head.seq) return faultAfter(head, `is missing: the checkpoint vouches for ${seq} entries`);
     if (seq !== head.seq || checkpoint.hash !== head.hash) {
       return { chain, seq, message: `the checkpoint of entry ${seq} does not match: the chain was rebuilt` };
     }
     this.#heads.set(chain, head);
-    this.#unsigned.delete(chain);
+    if (checkpoint.archived) this.#unsigned.add(chain);
+    else this.#unsigned.delete(chain);
     return undefined;
   }
 }

@@ -1,64 +1,86 @@
+import type { KeyObject } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import type { Home } from '../home/paths.ts';
-import type { Checkpoint } from '../protocol/entry.ts';
-import type { AuditRef } from '../protocol/result.ts';
 import type { Store } from '../store/store.ts';
-import { readAnchor } from './anchor.ts';
-import { checkpointSigner, origin } from './chain.ts';
+import { checkpointSigner, isSignedByOneOf } from './chain.ts';
+import { readPeers } from './peers.ts';
+import { archiveMark, shortfalls, witnessPeers } from './shortfall.ts';
 import { type Finding, type LogFault, Verifier } from './verifier.ts';
 import { readWriter } from './writer.ts';
 
+export type Emit = (lines: readonly string[]) => Promise<void>;
+
 const PAGE = 200;
 
-/** Says how the store falls short of the home's last checkpoint, if it does. It reads one entry. */
-export async function anchorFault(
-  store: Store,
-  anchor: Checkpoint | undefined,
-  home: Home,
-): Promise<string | undefined> {
-  const remedy = 'put the right file back, or run `bailiff audit accept` to go on and record the loss';
-  if (!anchor) return `${home.anchor} is missing or was changed, so the log's end cannot be checked; ${remedy}`;
-  if (anchor.seq === 0) return undefined;
-  const [json] = await store.entries({ chain: anchor.chain, from: anchor.seq, to: anchor.seq, limit: 1 });
-  if (json?.includes(anchor.hash)) return undefined;
-  const cause = json ? 'the chain was rebuilt' : 'the store was cut short or swapped for an older copy';
-  return `the store lacks entry ${anchor.seq} as it was signed at ${anchor.ts}: ${cause}; ${remedy}`;
-}
-
 /**
- * Checks the stored log against itself and the anchor, and passes on each line of its export. A checkpoint is
- * signed only for a chain that holds, so exporting cannot launder a changed store.
+ * Checks every stored chain against itself and the checkpoints that the home keeps, and passes on each line of the
+ * export. A checkpoint is signed only for a chain that holds, so exporting cannot launder a changed store.
  */
-export async function verifyStore(
-  store: Store,
-  home: Home,
-  emit: (lines: readonly string[]) => Promise<void> = async () => {},
-): Promise<Finding> {
+export async function verifyStore(store: Store, home: Home, emit: Emit = async () => {}): Promise<Finding> {
   const writer = readWriter(home);
-  // Read before the heads: the anchor never runs ahead of the store.
-  const anchor = readAnchor(home, writer.key);
+  await witnessPeers(store, home, writer.chain);
+  const keys = new Map([...readPeers(home)].map(([chain, { key }]) => [chain, key])).set(writer.chain, writer.key);
+  // In this order, so that each is at least as far on as the one before while daemons write.
+  const [short] = await shortfalls(store, home);
   const heads = await store.heads();
-  const verifier = new Verifier([writer.key]);
+  const published = new Map((await store.checkpoints()).map((checkpoint) => [checkpoint.chain, checkpoint]));
+  const verifier = new Verifier([...keys.values()]);
   const failed = (fault: LogFault): Finding => ({ ok: false, entries: verifier.entries, ...fault });
 
-  const stranger = heads.find(({ chain }) => chain !== writer.chain);
-  if (stranger) return failed({ chain: stranger.chain, seq: 1, message: 'this home did not write the chain' });
-  const head = heads[0] ?? origin(writer.chain);
-  const broken = await walk(store, head, verifier, emit);
+  for (const { chain, seq } of heads.filter((head) => head.chain !== writer.chain)) {
+    const [key, checkpoint] = [keys.get(chain), published.get(chain)];
+    if (!key || !checkpoint || !isSignedByOneOf([key], checkpoint)) {
+      return failed({ chain, seq: 1, message: 'no key that this home trusts has signed the chain' });
+    }
+    if (seq > checkpoint.seq)
+      return failed({
+        chain,
+        seq: checkpoint.seq + 1,
+        message: `entry ${checkpoint.seq + 1} was added by someone other than the chain's writer`,
+      });
+    const broken =
+      (await walk(store, { chain, key, last: checkpoint.seq }, verifier, emit)) ??
+      verifier.take(JSON.stringify(checkpoint));
+    if (broken) return failed(broken);
+    await emit([JSON.stringify(checkpoint)]);
+  }
+  const gone = [...published.keys()].find((chain) => !heads.some((head) => head.chain === chain));
+  const isLate = gone !== undefined && (await store.heads()).some(({ chain }) => chain === gone);
+  if (gone !== undefined && !isLate && !short)
+    return failed({ chain: gone, seq: 1, message: 'the chain has been removed' });
+
+  const last = heads.find(({ chain }) => chain === writer.chain)?.seq ?? 0;
+  const broken = await walk(store, { ...writer, last }, verifier, emit);
   if (broken) return failed(broken);
-  const short = await anchorFault(store, anchor, home);
-  if (short) return failed({ chain: head.chain, seq: Math.min(head.seq + 1, anchor?.seq ?? 1), message: short });
-  await emit([JSON.stringify(checkpointSigner(writer.key)(verifier.headOf(head.chain)))]);
-  return { ok: true, entries: verifier.entries, chains: verifier.heads };
+  if (short) {
+    const seq = Math.min(verifier.headOf(short.chain).seq + 1, short.lost?.seq ?? 1);
+    return failed({ chain: short.chain, seq, message: short.message });
+  }
+  const own = published.get(writer.chain);
+  if (store.isShared && last > (own && isSignedByOneOf([writer.key], own) ? own.seq : 0)) {
+    return failed({
+      chain: writer.chain,
+      seq: last,
+      message: `entry ${last} was added by someone other than the chain's writer`,
+    });
+  }
+  await emit([JSON.stringify(checkpointSigner(writer.key)(verifier.headOf(writer.chain)))]);
+  return verifier.finding();
 }
 
-async function walk(
+/** Feeds one chain to the verifier, from where its archives end up to entry `last`. */
+export async function walk(
   store: Store,
-  { chain, seq: last }: AuditRef,
+  { chain, key, last }: { chain: string; key: KeyObject; last: number },
   verifier: Verifier,
-  emit: (lines: readonly string[]) => Promise<void>,
+  emit: Emit,
 ): Promise<LogFault | undefined> {
-  for (let from = 1; from <= last; from += PAGE) {
+  const mark = await archiveMark(store, chain, key);
+  if (mark) {
+    verifier.take(JSON.stringify(mark));
+    await emit([JSON.stringify(mark)]);
+  }
+  for (let from = (mark?.seq ?? 0) + 1; from <= last; from += PAGE) {
     const lines = await store.entries({ chain, from, to: last, limit: PAGE });
     await emit(lines);
     for (const line of lines) {
@@ -68,9 +90,5 @@ async function walk(
     await setImmediate();
   }
   const { seq } = verifier.headOf(chain);
-  return seq === last ? undefined : { chain, seq: seq + 1, message: `entry ${seq + 1} is missing` };
-}
-
-export function shortfallOf(store: Store, home: Home): Promise<string | undefined> {
-  return anchorFault(store, readAnchor(home, readWriter(home).key), home);
+  return seq >= last ? undefined : { chain, seq: seq + 1, message: `entry ${seq + 1} is missing` };
 }

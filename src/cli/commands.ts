@@ -46,6 +46,8 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   inventory: { summary: 'list every agent and credential, with its risks', load: () => import('./inventory.ts') },
   vault: { summary: 'keep tokens for outside services', load: () => import('./vault.ts') },
   alerts: { summary: 'list, acknowledge and resolve alerts on behaviour', load: () => import('./alerts.ts') },
+  store: { summary: 'move a home to PostgreSQL', load: () => import('./store.ts') },
+  backup: { summary: 'copy a live home', load: () => import('./backup.ts') },
   audit: { summary: 'follow, export and verify the log', load: () => import('./audit/index.ts') },
   'audit-verify': { summary: 'the same as `audit verify`', load: () => import('./audit/verify.ts') },
 };

@@ -9,17 +9,23 @@ export function define(command: Command): void {
   command
     .argument('[dir]', 'the folder to serve', '.')
     .option('--enforce', 'start a new policy in enforce mode, not observe')
-    .option('--policy <file>', 'the policy file, if not bailiff.yaml in the folder');
-  implement<{ enforce?: boolean; policy?: string }>(
+    .option('--policy <file>', 'the policy file, if not bailiff.yaml in the folder')
+    .option('--published [name]', 'use a policy from `bailiff policy publish`, and no file');
+  implement<{ enforce?: boolean; policy?: string; published?: string | true }>(
     command,
     ['bailiff init ~/src/app --enforce'],
     async (invocation) => {
       const {
         args: [folder = '.'],
-        options: { enforce, policy },
+        options: { enforce, policy, published },
         home,
       } = invocation;
-      const params = { folder: resolve(folder), policy: policy && resolve(policy), enforce };
+      const params = {
+        folder: resolve(folder),
+        policy: policy && resolve(policy),
+        published: published === true ? 'default' : published,
+        enforce,
+      };
       type Report = WorkspaceReport & { created: string[] };
       const report = await reaching(invocation, (reach) => reach.call<Report>('workspaces.init', params), {
         setUp: true,

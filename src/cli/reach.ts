@@ -8,6 +8,7 @@ import { findAddress } from '../home/address.ts';
 import { type Home, LOCAL_OPERATOR } from '../home/paths.ts';
 import { BailiffError, errnoOf } from '../protocol/errors.ts';
 import { isMethod } from '../protocol/proposal.ts';
+import { isPostgres, shownStore } from '../store/location.ts';
 import type { Invocation, Reach } from './invocation.ts';
 
 const NOTICE_MS = 2000;
@@ -18,10 +19,18 @@ export async function reaching<T>(
   work: (reach: Reach) => Promise<T>,
   { setUp = false, actor = LOCAL_OPERATOR } = {},
 ): Promise<T> {
-  if (!setUp && !existsSync(home.id))
+  const store = options.store ?? (process.env.BAILIFF_STORE || undefined);
+  if (!setUp && !isPostgres(store) && !existsSync(home.id))
     throw new BailiffError('NO_HOME', `${home.folder} is not set up; run \`bailiff init\` in your project`);
   const reach = await open(home, options.store, actor);
   try {
+    const served = reach.viaDaemon && isPostgres(store) ? shownStore(findAddress(home).store ?? '') : undefined;
+    if (served !== undefined && served !== shownStore(store ?? '')) {
+      throw new BailiffError(
+        'BAD_SETTING',
+        `this home's daemon uses the store ${served}; stop it, or name another --home`,
+      );
+    }
     if (!reach.viaDaemon && actor !== LOCAL_OPERATOR) await logIn(reach, keySigner(home, actor));
     return await work(reach);
   } finally {

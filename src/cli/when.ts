@@ -23,3 +23,9 @@ export function momentOption(text: string): string {
     'Give a time from now (30d, 12h), a date (2027-01-31, 2027-01-31T09:00Z) or Unix seconds.',
   );
 }
+
+/** As `momentOption`, but a length of time counts back from now. */
+export function pastOption(text: string): string {
+  const ago = parseDuration(text);
+  return ago === undefined ? momentOption(text) : new Date(Math.max(0, Date.now() - ago)).toISOString();
+}

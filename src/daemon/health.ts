@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { checkSandbox } from '../../adapters/sandbox/health.ts';
 import { checkScripts } from '../../adapters/script/health.ts';
 import { openDepot } from '../../adapters/workspace/depot.ts';
-import { readAnchor } from '../audit/anchor.ts';
 import { headOf } from '../audit/log.ts';
-import { anchorFault } from '../audit/verify-store.ts';
+import { shortfalls } from '../audit/shortfall.ts';
 import { readWriter } from '../audit/writer.ts';
 import type { Workspace } from '../engine/scope.ts';
 import { realFolder, storedWorkspaces } from '../engine/workspaces.ts';
@@ -57,11 +56,11 @@ export async function checkHealth(home: Home, store: string | undefined): Promis
   });
   await attempt('store', async () => {
     if (!settings) return [];
-    const { chain, key } = readWriter(home);
+    const { chain } = readWriter(home);
     const opened = await openStore(settings.store);
     try {
-      const fault = await anchorFault(opened, readAnchor(home, key), home);
-      if (fault) throw new Error(fault);
+      const [short] = await shortfalls(opened, home);
+      if (short) throw new Error(short.message);
       const { seq } = await headOf(opened, chain);
       workspaces = await storedWorkspaces(opened, chain);
       for (const actor of [LOCAL_OPERATOR, LOCAL_AGENT]) await attempt('keys', () => checkKey(home, opened, actor));

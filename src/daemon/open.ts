@@ -8,6 +8,7 @@ import { Engine } from '../engine/engine.ts';
 import type { Parts } from '../engine/parts.ts';
 import { Policies } from '../engine/policies.ts';
 import { PolicySignatures } from '../engine/policy-signatures.ts';
+import { followPublished } from '../engine/published.ts';
 import { recover } from '../engine/recover.ts';
 import { Runs } from '../engine/runs.ts';
 import { Workspaces } from '../engine/workspaces.ts';
@@ -61,6 +62,7 @@ export async function openBailiff(
     const { credential: _none, ...operator } = HOME_OWNER;
     await ensureLocalKey(credentials.keys, home, operator, LOCAL_OPERATOR);
 
+    await followPublished(store, home);
     const folder = realpathSync(home.folder);
     const vault = teardown.add(new Vault({ home, store, log, settings: settings.vault }));
     const workspaces = await Workspaces.open(store, log);
@@ -94,6 +96,7 @@ export async function openBailiff(
       metrics: new Metrics({ log, holds, runs }),
       timeouts: { defaultMs: timeout.default, maxMs: timeout.max, backgroundMs: timeout.background },
     };
+    await store.caughtUp();
     await recover(parts);
 
     const address = { url: publicUrlOf(settings, 'http://127.0.0.1:7411') };

@@ -51,14 +51,19 @@ export type Standing = Omit<Result, 'ok' | 'id' | 'request_id' | 'audit'>;
 
 /** A UUID of version 7: ordered by time, so that the store only ever appends. */
 export function newActionId(): string {
-  const time = Date.now().toString(16).padStart(12, '0');
-  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
+  return `${actionIdAt(Date.now())}-7${randomUUID().slice(15)}`;
+}
+
+/** How the ids of that millisecond begin. */
+export function actionIdAt(ms: number): string {
+  const time = Math.max(0, ms).toString(16).padStart(12, '0');
+  return `${time.slice(0, 8)}-${time.slice(8)}`;
 }
 
 export function resultOf(names: Pick<Result, 'id' | 'request_id'>, standing: Standing, audit: AuditRef | null): Result {
   const permitted = standing.decision === 'allow' || standing.decision === 'redirect';
   const ok = permitted && ['completed', 'running', 'not_run'].includes(standing.status);
-  return { ok, id: names.id, request_id: names.request_id, ...standing, audit };
+  return Object.assign({ ok, id: names.id, request_id: names.request_id }, standing, { audit });
 }
 
 export function standingOf({ ok: _ok, id: _id, request_id: _requestId, audit: _audit, ...standing }: Result): Standing {

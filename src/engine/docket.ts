@@ -56,8 +56,13 @@ export class Docket {
       ? [...new Set([...stopped.slice(0, KEPT_EFFECTS), ...effects.slice(0, KEPT_EFFECTS)])]
       : effects;
     if (this.#judgements.length < KEPT_JUDGEMENTS || stopped.length > 0) {
-      const recorded = { ...facts, params: this.intent.payload, approved: undefined, ...maskedFindings(facts, kept) };
-      const judgement = { effects: kept.map(maskEffect), facts: recorded, ...(partial && { partial }) };
+      const recorded = Object.assign(
+        {},
+        facts,
+        { params: this.intent.payload, approved: undefined },
+        maskedFindings(facts, kept),
+      );
+      const judgement = { effects: kept.map(maskEffect), facts: recorded, partial: partial || undefined };
       this.#judgements[Math.min(this.#judgements.length, KEPT_JUDGEMENTS)] = judgement;
     }
     // A staged changeset is in the log as `changes`.
@@ -74,7 +79,7 @@ export class Docket {
     details: Partial<Event> = {},
   ): Promise<Result> {
     const tally = !this.#tallied && standing.status !== 'running' && this.heading.method !== 'dryrun';
-    const event = { ...this.#event(standing), type, ...(type === 'decision' && this.#particulars()), ...details };
+    const event = Object.assign(this.#event(standing), { type }, type === 'decision' && this.#particulars(), details);
     const ref = await this.#log.append(event, (audit) => [
       ...this.#stored(resultOf(this.heading, standing, audit), audit),
       ...this.pending,
@@ -135,8 +140,8 @@ export class Docket {
     const { id, chain } = this.heading;
     const { output, changes } = result;
     const apart = Object.keys(output).length > 0 || changes.length > KEPT_CHANGES;
-    const action: Action = {
-      ...this.heading,
+    // Assigned, since spreading into a literal is several times slower and this runs for every decision.
+    const action: Action = Object.assign({}, this.heading, {
       intent: this.intent,
       policy_digest: this.policyDigest,
       background: this.background,
@@ -144,7 +149,7 @@ export class Docket {
       result: apart ? { ...result, output: {}, changes: changes.slice(0, KEPT_CHANGES) } : result,
       has_output: apart || undefined,
       entries: [...this.#entries, audit],
-    };
+    });
     const row = {
       action: id,
       json: JSON.stringify(action),
@@ -155,12 +160,13 @@ export class Docket {
 
   #tallies({ decision, observed }: Standing): Write[] {
     const tally = observed ? `observed:${observed.decision}` : decision;
-    return [{ tally, tenant: this.heading.tenant, minute: Math.floor(Date.now() / 60_000) }];
+    return [{ tally, tenant: this.heading.tenant, minute: Math.floor(Date.now() / 60_000), count: 1 }];
   }
 }
 
 /** What was found out about the kept effects, in the form in which those are kept. */
 function maskedFindings({ sensed, opinions }: Facts, kept: readonly Effect[]): Pick<Facts, 'sensed' | 'opinions'> {
+  if (!sensed && !opinions) return {};
   const said = kept.flatMap((effect) => {
     const opinion = opinions?.[effectKey(effect)];
     return opinion ? [[effectKey(maskEffect(effect)), opinion]] : [];

@@ -72,6 +72,7 @@ export class Engine {
   async cancel(principal: Principal, id: string, signal?: AbortSignal): Promise<Result> {
     const { actions, holds, runs, log } = this.#parts;
     const action = await actions.visibleTo(principal, id);
+    await this.#parts.store.caughtUp();
     const hold = holds.of(id);
     const withdrawal = { outcome: 'cancelled', by: principal.actor, credential: principal.credential } as const;
     const withdrawn = hold && (await decideHold(this.#parts, action, hold, withdrawal, signal));

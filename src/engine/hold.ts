@@ -2,7 +2,7 @@ import { maskText } from '../audit/mask.ts';
 import { effectKey, type Facts, type Verdict } from '../policy/verdict.ts';
 import type { Effect } from '../protocol/effect.ts';
 import { ActionError, refuse } from '../protocol/errors.ts';
-import type { Intent } from '../protocol/result.ts';
+import type { FileDiff, Intent } from '../protocol/result.ts';
 import { refused, type Standing } from './action.ts';
 import type { Outcome } from './adapter.ts';
 import type { Changeset } from './changeset.ts';
@@ -25,6 +25,8 @@ export interface HeldWork {
   readonly witnessed: Readonly<Record<string, string>>;
   /** Present if it has run already: its changeset is parked, and an approval only commits that. */
   readonly parked?: Omit<Outcome, 'changeset' | 'stoppedBy'>;
+  /** Of that changeset, for reviewers on the other daemons of a shared store. */
+  readonly diff?: readonly FileDiff[];
 }
 
 const SHOWN_STOPPED = 200;
@@ -76,6 +78,7 @@ export async function queueHold(
     stopped: verdict.stopped.slice(0, SHOWN_STOPPED),
     witnessed: plan.witnesses?.length ? await parts.changesets.witness(scope, plan.witnesses) : {},
     parked: parking && { output, failure, effects, warnings },
+    diff: parts.store.isShared ? await parking?.diff(() => true) : undefined,
   };
   await parking?.park();
   docket.pending.push(...place.writes(work));

@@ -7,12 +7,15 @@ import { DEFAULT_TENANT, hasWorkspace } from '../identity/principal.ts';
 import { starterPolicy } from '../policy/edit.ts';
 import { BailiffError, isRefusal, messageOf } from '../protocol/errors.ts';
 import type { Parts } from './parts.ts';
+import { publishedFile } from './published.ts';
 import type { Workspace } from './scope.ts';
 import { realFolder, within } from './workspaces.ts';
 
 export interface InitRequest {
   readonly folder: string;
   readonly policy?: string;
+  /** The name of a published policy, to use in place of a file. */
+  readonly published?: string;
   readonly enforce?: boolean;
 }
 
@@ -36,7 +39,14 @@ export async function initWorkspace(
   const root = rootOf(request.folder, parts.home);
   workspaces.requireRoom(root);
   const known = workspaces.get(root);
-  const policyFile = request.policy ? placeOf(request.policy) : (known?.policyFile ?? join(root, 'bailiff.yaml'));
+  const named = request.published ? publishedFile(home, request.published) : request.policy;
+  if (request.published && !existsSync(named ?? '')) {
+    throw new BailiffError(
+      'BAD_REQUEST',
+      `no policy is published as ${request.published}; run \`bailiff policy publish\` first`,
+    );
+  }
+  const policyFile = named ? placeOf(named) : (known?.policyFile ?? join(root, 'bailiff.yaml'));
   const created = writeStarter(policyFile, request.enforce ? 'enforce' : 'observe') ? ['policy'] : [];
 
   // An agent can rewrite a `.git` pointer, so it is believed only the first time.

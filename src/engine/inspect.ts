@@ -28,6 +28,7 @@ export interface Inspection extends Omit<Action, 'entries' | 'has_output' | 'jud
 
 export async function inspect(parts: Parts, principal: Principal, id: string): Promise<Inspection> {
   const action = await parts.actions.visibleTo(principal, id);
+  await parts.store.caughtUp();
   const { entries: refs, has_output: _stored, judgements: _judgements, ...shown } = action;
   const lines = await Promise.all(
     refs.map(({ chain, seq }) => parts.store.entries({ chain, from: seq, to: seq, limit: 1 })),
@@ -43,7 +44,10 @@ export async function inspect(parts: Parts, principal: Principal, id: string): P
   const work = hold && (await parts.holds.workOf<HeldWork>(hold));
   if (!hold || !work) return { ...known, diff: await parts.changesets.committedDiff(id, mayRead) };
   const secret = principal.role === 'agent' && work.stopped.some((effect) => effect.action === 'read_file');
-  const diff = secret ? undefined : await (await parkedBy(parts, hold, work))?.diff(mayRead);
+  const diff = secret
+    ? undefined
+    : ((await (await parkedBy(parts, hold, work))?.diff(mayRead)) ??
+      (hasRole(principal, 'reviewer') ? work.diff : undefined));
   const parked = work.parked !== undefined && !secret;
   const change_count = secret ? 0 : hold.change_count;
   return {

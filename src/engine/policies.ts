@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import type { FSWatcher } from 'chokidar';
 import type { AuditLog } from '../audit/log.ts';
-import { describeProblem, loadPolicy } from '../policy/load.ts';
+import { describeProblem, isPreset, loadPolicy } from '../policy/load.ts';
 import type { Policy } from '../policy/policy.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import type { Store } from '../store/store.ts';
@@ -12,6 +12,8 @@ interface Loaded {
   readonly policyFile: string;
   readonly policy: Policy | Refusal;
   readonly files: readonly string[];
+  /** Those that can change: a preset is one of Bailiff's own files, which the manifest covers. */
+  readonly watched: readonly string[];
   readonly stamp: string;
   /** The files' bytes, kept while a second save could still carry the same time stamp as the first. */
   fresh: { readonly bytes: string; readonly until: number } | undefined;
@@ -44,7 +46,7 @@ export class Policies {
   current(workspace: Workspace): Policy | Refusal {
     let loaded = this.#loaded.get(workspace.root);
     if (loaded?.policyFile !== workspace.policyFile || !isUnchanged(loaded)) {
-      loaded = load(workspace.policyFile, loaded?.files ?? [workspace.policyFile]);
+      loaded = load(workspace.policyFile, loaded?.watched ?? [workspace.policyFile]);
       this.#loaded.set(workspace.root, loaded);
       this.#watcher?.add([...loaded.files]);
     }
@@ -56,11 +58,13 @@ export class Policies {
 
   /** Every policy file that any of these workspaces uses. */
   filesOf(workspaces: readonly Workspace[]): string[] {
-    const files = workspaces.flatMap((workspace) => {
+    const files = new Set<string>();
+    for (const workspace of workspaces) {
       if (!this.#loaded.has(workspace.root)) this.current(workspace);
-      return [workspace.policyFile, ...(this.#loaded.get(workspace.root)?.files ?? [])];
-    });
-    return [...new Set(files)];
+      files.add(workspace.policyFile);
+      for (const file of this.#loaded.get(workspace.root)?.files ?? []) files.add(file);
+    }
+    return [...files];
   }
 
   /** Reloads on each save, so that the log shows a change or a mistake when it is made and not at the next proposal. */
@@ -97,18 +101,19 @@ function load(policyFile: string, expected: readonly string[], retries = 3): Loa
   const fresh = { bytes: bytesOf(expected), until: performance.now() + STAMP_GRAIN_MS };
   const outcome = loadPolicy(policyFile);
   const files = [...new Set([policyFile, ...('policy' in outcome ? outcome.policy.files : outcome.files)])];
-  if (retries > 0 && files.join('\0') !== expected.join('\0')) return load(policyFile, files, retries - 1);
-  if ('policy' in outcome) return { policyFile, policy: outcome.policy, files, stamp, fresh };
+  const watched = files.filter((file) => file === policyFile || !isPreset(file));
+  if (retries > 0 && watched.join('\0') !== expected.join('\0')) return load(policyFile, watched, retries - 1);
+  if ('policy' in outcome) return { policyFile, policy: outcome.policy, files, watched, stamp, fresh };
   const causes = outcome.problems.slice(0, 3).map(describeProblem).join('; ');
   const policy = refuse('POLICY_UNAVAILABLE', `nothing is allowed until the policy is mended: ${causes}`);
-  return { policyFile, policy, files, stamp, fresh };
+  return { policyFile, policy, files, watched, stamp, fresh };
 }
 
 function isUnchanged(loaded: Loaded): boolean {
-  if (stampOf(loaded.files) !== loaded.stamp) return false;
+  if (stampOf(loaded.watched) !== loaded.stamp) return false;
   if (!loaded.fresh) return true;
   const aged = performance.now() > loaded.fresh.until;
-  if (bytesOf(loaded.files) !== loaded.fresh.bytes) return false;
+  if (bytesOf(loaded.watched) !== loaded.fresh.bytes) return false;
   if (aged) loaded.fresh = undefined;
   return true;
 }

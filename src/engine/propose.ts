@@ -30,11 +30,7 @@ export async function propose(parts: Parts, run: Run, method: Method, admitted: 
   const confidence = confidenceOf(request.context);
   if (isRefusal(confidence)) return malformed(confidence);
   const place = parts.workspaces.locate(request.context.workspace, principal);
-  const docket = new Docket(
-    parts.log,
-    { ...headingOf(parts, run, method, admitted, place), confidence },
-    request.intent.name,
-  );
+  const docket = new Docket(parts.log, headingOf(parts, run, method, admitted, place, confidence), request.intent.name);
   docket.pending.push(...admitted.claims);
 
   const folder = isRefusal(place) ? request.context.workspace : join(place.workspace.root, place.base);
@@ -104,7 +100,14 @@ function isPerformed({ adapters }: Parts, method: Method, { intent, plan }: Case
   return adapters.has(intent.name) && (method === 'submit' || (method === 'dryrun' && !plan.background));
 }
 
-function headingOf(parts: Parts, run: Run, method: Method, admitted: Admitted, place: Place | Refusal): Heading {
+function headingOf(
+  parts: Parts,
+  run: Run,
+  method: Method,
+  admitted: Admitted,
+  place: Place | Refusal,
+  confidence?: number,
+): Heading {
   const { actor, tenant, credential } = admitted.principal;
   const { request_id, context } = admitted.request;
   return {
@@ -119,5 +122,6 @@ function headingOf(parts: Parts, run: Run, method: Method, admitted: Admitted, p
     created_at: new Date().toISOString(),
     acting_for: admitted.principal.acting_for ?? context.acting_for,
     session: context.session,
+    confidence,
   };
 }

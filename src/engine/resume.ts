@@ -20,6 +20,8 @@ import type { Run } from './runs.ts';
  * then is anything performed: a crash before that resumes here, and a crash after it never runs the action again.
  */
 export async function resume(parts: Parts, run: Run, hold: Hold, review: Review): Promise<Result> {
+  // A key may have been revoked on another daemon since this one last heard.
+  await parts.store.caughtUp();
   const action = await parts.actions.find(hold.id);
   const work = await parts.holds.workOf<HeldWork>(hold);
   if (!action || !work) throw new BailiffError('NOT_FOUND', `action ${hold.id} is no longer held`);

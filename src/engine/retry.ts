@@ -4,6 +4,7 @@ import { canonicalJson } from '../protocol/canonical.ts';
 import { type Refusal, refuse } from '../protocol/errors.ts';
 import type { Method, Request } from '../protocol/proposal.ts';
 import type { Result } from '../protocol/result.ts';
+import { claimKey } from '../store/claim-key.ts';
 import type { Write } from '../store/store.ts';
 import type { Heading } from './action.ts';
 import type { Parts } from './parts.ts';
@@ -30,9 +31,9 @@ export async function bindRequest(
 ): Promise<{ readonly binding?: Binding } | { readonly earlier: Result } | Refusal> {
   if (method === 'dryrun') return {};
   const { store, actions } = parts;
-  const key = JSON.stringify(['request', tenant, actor, request_id]);
+  const key = claimKey('request', tenant, actor, request_id);
   const asked = [method === 'verify' ? 'submit' : method, folder, intent.name, intent.payload];
-  const digest = hash('sha256', canonicalJson(asked), 'base64url');
+  const digest = hash('sha256', canonicalJson(asked), 'base64url').slice(0, 24);
   const value = `${id} ${digest}`;
 
   // The first sending may still be on its way to the log, or may yet give the id back.

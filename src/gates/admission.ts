@@ -4,7 +4,8 @@ import { signedText } from '../protocol/canonical.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import { type Method, type Proposal, proposalSchema, type Request } from '../protocol/proposal.ts';
 import { conform } from '../protocol/shape.ts';
-import type { Store, Write } from '../store/store.ts';
+import { claimKey } from '../store/claim-key.ts';
+import { FRESH_MS, type Store, type Write } from '../store/store.ts';
 import { type RateLimits, Rates } from './rate.ts';
 import { Signatures } from './signature.ts';
 import { checkTimestamp, SKEW_SECONDS } from './timestamp.ts';
@@ -47,24 +48,20 @@ export class Gates {
     const stale = checkTimestamp(proposal.timestamp, Date.now());
     if (stale) return stale;
 
+    await this.#store.caughtUp(FRESH_MS);
     const { key_id: keyId, signature } = proposal.auth;
     const principal = await this.signatures.signerOf({ actor: proposal.actor.id, keyId, text, signature });
     if (isRefusal(principal)) return principal;
 
     // The nonce is looked at first and reported second, so that a replay spends none of the real actor's quota.
-    const nonce = JSON.stringify([
-      'nonce',
-      principal.tenant,
-      principal.actor,
-      proposal.auth.nonce ?? proposal.auth.token,
-    ]);
+    const nonce = claimKey('nonce', principal.tenant, principal.actor, proposal.auth.nonce ?? proposal.auth.token);
     const spends = method === 'submit' || method === 'authorize';
     const replayed = (await (spends ? this.#store.reserve(nonce, '') : this.#store.reserved(nonce))) !== undefined;
     if (replayed) {
       const replay = refuse('NONCE_REPLAYED', 'this nonce was used before; sign the proposal again with a new one');
       return { ...((await this.rates.peek(principal)) ?? replay), principal };
     }
-    const admitted = await this.admitBearer(method, principal, proposal);
+    const admitted = await this.#metered(method, principal, proposal);
     if (!spends) return admitted;
     if (isRefusal(admitted)) {
       this.#store.release(nonce);
@@ -82,6 +79,11 @@ export class Gates {
 
   /** For a caller whose credential is already checked, only the rate limit is left. */
   async admitBearer(method: Method, principal: Principal, request: Request): Promise<Admitted | TurnedAway> {
+    await this.#store.caughtUp(FRESH_MS);
+    return this.#metered(method, principal, request);
+  }
+
+  async #metered(method: Method, principal: Principal, request: Request): Promise<Admitted | TurnedAway> {
     const limited = await this.rates.take(principal, method);
     if (limited) return { ...limited, principal };
     return { principal, request, claims: [], withdraw: () => this.rates.refund(principal, method) };

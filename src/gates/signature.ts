@@ -1,5 +1,6 @@
 import { type KeyObject, verify } from 'node:crypto';
 import type { Credentials } from '../identity/credentials.ts';
+import type { TrustedKey } from '../identity/keys.ts';
 import type { Principal } from '../identity/principal.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import { decodeSignature } from '../protocol/signature.ts';
@@ -16,6 +17,7 @@ const LARGE_BYTES = 64 * 1024;
 /** The key and signature gates, for proposals and for logins. */
 export class Signatures {
   readonly #credentials: Credentials;
+  readonly #lastUsed = new Map<string, string>();
   #busyThisTurn = false;
   #pooled = 0;
 
@@ -23,22 +25,36 @@ export class Signatures {
     this.#credentials = credentials;
   }
 
-  async signerOf({ actor, keyId, text, signature }: Signed): Promise<Principal | Refusal> {
-    const keys = this.#credentials.keys.of(actor).filter(({ record }) => !keyId || record.key_id === keyId);
-    const standings = keys.map(({ record }) => this.#credentials.current(`key:${record.key_id}`));
-    const [newest] = standings;
+  async signerOf(signed: Signed): Promise<Principal | Refusal> {
+    const keys = await this.#credentials.keysOf(signed.actor, false);
+    const signer = await this.#signerAmong(keys, signed);
+    const fresh = isRefusal(signer) ? await this.#credentials.keysOf(signed.actor, true) : keys;
+    return fresh.length > keys.length ? this.#signerAmong(fresh, signed) : signer;
+  }
+
+  async #signerAmong(
+    all: readonly TrustedKey[],
+    { actor, keyId, text, signature }: Signed,
+  ): Promise<Principal | Refusal> {
+    const keys = keyId ? all.filter(({ record }) => record.key_id === keyId) : all;
+    const standingOf = ({ record }: TrustedKey): Principal | Refusal =>
+      this.#credentials.current(`key:${record.key_id}`);
+    const [newest] = keys;
     if (!newest) {
       const what = keyId ? `${actor} has no key ${keyId}` : `no key is enrolled for ${actor}`;
       return refuse('KEY_NOT_TRUSTED', `${what}; an operator can enrol one with \`bailiff keys add\``);
     }
     const bytes = decodeSignature(signature);
     const message = Buffer.from(text);
-    for (const { key, record } of keys) {
-      // Asked again, since a key can be revoked while its signature is checked.
-      if (bytes && (await this.#verify(message, key, bytes))) return this.#credentials.current(`key:${record.key_id}`);
+    // On a shared store an actor can have a key for each machine, and the same one usually signs again.
+    const usual = keys.length > 1 ? keys.find(({ record }) => record.key_id === this.#lastUsed.get(actor)) : undefined;
+    for (const trusted of usual ? new Set([usual, ...keys]) : keys) {
+      if (!bytes || !(await this.#verify(message, trusted.key, bytes))) continue;
+      this.#lastUsed.set(actor, trusted.record.key_id);
+      return standingOf(trusted);
     }
     // With no key that could have worked, the earlier gate is the one that fails.
-    if (standings.every(isRefusal)) return newest;
+    if (keys.map(standingOf).every(isRefusal)) return standingOf(newest);
     const remedy = 'sign the RFC 8785 form of the proposal less auth.signature, and send it in padded base64';
     return refuse('SIGNATURE_INVALID', `the signature matches no key of ${actor}; ${remedy}`);
   }

@@ -15,6 +15,11 @@ export interface Home {
   readonly id: string;
   readonly auditKey: string;
   readonly anchor: string;
+  /** How far the other daemons' chains were seen to go. */
+  readonly peers: string;
+  readonly archives: string;
+  /** Copies of the policies that are published in the store. */
+  readonly published: string;
   readonly lock: string;
   /** Says where the running daemon listens. */
   readonly address: string;
@@ -32,6 +37,9 @@ export function findHome(given?: string, env: NodeJS.ProcessEnv = process.env): 
     id: join(folder, 'id'),
     auditKey: join(folder, 'keys', 'audit', 'private.pem'),
     anchor: join(folder, 'checkpoint.json'),
+    peers: join(folder, 'peers'),
+    archives: join(folder, 'archives'),
+    published: join(folder, 'published'),
     lock: join(folder, 'lock'),
     address: join(folder, 'daemon.json'),
   };

@@ -1,10 +1,10 @@
 import type { AuditLog } from '../audit/log.ts';
 import type { Home } from '../home/paths.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
-import type { Store } from '../store/store.ts';
+import { FRESH_MS, type Store } from '../store/store.ts';
 import { Agents } from './agents.ts';
 import { Issuer } from './issuer.ts';
-import { Keys } from './keys.ts';
+import { Keys, type TrustedKey } from './keys.ts';
 import { type Lease, Leases } from './leases.ts';
 import { lapseOf } from './lifetime.ts';
 import type { Principal } from './principal.ts';
@@ -46,8 +46,14 @@ export class Credentials {
   }
 
   async ofBearer(token: string): Promise<Principal | Refusal> {
+    // With the store away nothing can be decided or read, so a view that is out of date lets nobody do anything.
+    const lookWithin = (ms: number) =>
+      this.#store
+        .caughtUp(ms)
+        .catch(() => {})
+        .then(() => this.#named(token));
     // One that is not known may have been made by another daemon a moment ago.
-    const credential = (await this.#named(token)) ?? (await this.#store.caughtUp().then(() => this.#named(token)));
+    const credential = (await lookWithin(FRESH_MS)) ?? (await lookWithin(0));
     if (credential) return this.current(credential);
     return refuse('KEY_NOT_TRUSTED', 'this token is not known; `bailiff tokens add ACTOR` makes one');
   }
@@ -65,6 +71,12 @@ export class Credentials {
     const lapse = lapseOf(record, `${lease ? 'token' : kind} ${id}`, lease && since) ?? this.agents.lapseOf(record);
     const principal = { actor, role, tenant, workspaces, credential };
     return lapse ?? (lease ? this.#narrowed(principal, lease, since) : principal);
+  }
+
+  /** An actor's keys. `afresh` takes in one that was enrolled on another daemon a moment ago. */
+  async keysOf(actor: string, afresh: boolean): Promise<readonly TrustedKey[]> {
+    if (afresh) await this.#store.caughtUp();
+    return this.keys.of(actor);
   }
 
   /** Issues the token of a lease. `claims` are for those who verify it offline. */

@@ -12,6 +12,8 @@ export function replacePolicyFile(file: string, content: string | Uint8Array, ex
   try {
     const target = fs.existsSync(file) ? fs.realpathSync(file) : file;
     const before = fs.statSync(target, { throwIfNoEntry: false });
+    if (before && !(before.mode & 0o200))
+      throw new Error('it is read-only; if it is a published policy, publish a new one');
     draft = join(dirname(target), `.${basename(target)}.${randomUUID()}`);
     synced(fs.openSync(draft, 'wx', 0o644), (descriptor) => {
       fs.writeFileSync(descriptor, content);

@@ -1,11 +1,23 @@
-import canonicalize from 'canonicalize';
+const PLAIN = /^[ !#-[\]-~]*$/;
 
-// The package is CommonJS, and its types describe an ES default export.
-const serialize = canonicalize as unknown as (value: unknown) => string;
-
-/** The RFC 8785 form of a JSON value. Throws for a number that is not finite. */
+/**
+ * The RFC 8785 form of a JSON value. Throws for a number that is not finite. It runs three times for each decision,
+ * so it is written out here, and tested against the reference package.
+ */
 export function canonicalJson(value: unknown): string {
-  return serialize(value);
+  if (typeof value === 'string') return PLAIN.test(value) ? `"${value}"` : JSON.stringify(value);
+  if (typeof value === 'number' && !Number.isFinite(value)) throw new Error('JSON has no such number');
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
+  let text = '';
+  if (Array.isArray(value)) {
+    for (const item of value) text += (text && ',') + canonicalJson(item);
+    return `[${text}]`;
+  }
+  for (const key of Object.keys(value).sort()) {
+    const member = (value as Record<string, unknown>)[key];
+    if (member !== undefined) text += `${text && ','}${canonicalJson(key)}:${canonicalJson(member)}`;
+  }
+  return `{${text}}`;
 }
 
 /** What a proposal's signature covers: the proposal as sent, less `auth.signature`. */

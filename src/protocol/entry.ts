@@ -28,6 +28,8 @@ export interface Entry extends Event, AuditRef {
 export interface Checkpoint extends AuditRef {
   readonly type: 'checkpoint';
   readonly ts: string;
+  /** The entries up to here are in archives, and the chain may be taken up from here. */
+  readonly archived?: true;
   readonly key_id: string;
   readonly signature: string;
 }

@@ -14,6 +14,8 @@ export interface Review {
   readonly by?: string;
   readonly credential?: string;
   readonly note?: string;
+  /** The chain of the daemon that acts on it, if not the one that has the workspace. */
+  readonly on?: string;
   readonly at: string;
 }
 
@@ -107,11 +109,21 @@ export class Holds {
   /** Durably decides a hold. Of any number who race, on any number of daemons, one gets the decided hold back. */
   async decide(hold: Hold, review: Omit<Review, 'at'>): Promise<Hold | undefined> {
     const decided = { ...hold, review: { ...review, at: new Date().toISOString() } };
-    return (await this.#store.swap(HOLD, hold.revision, 1, decided)) ? decided : undefined;
+    return !hold.review && (await this.#store.swap(HOLD, hold.revision, 1, decided)) ? decided : undefined;
   }
 
   removal({ revision }: Hold): Write[] {
     return [HOLD, WORK].map((kind) => ({ kind, id: revision }));
+  }
+
+  /** Calls back when a hold has left the queue, with what it last was. */
+  watchLeaving(listener: (hold: Hold) => void): () => void {
+    const last = new Map(this.#byRevision);
+    return this.#store.watch<Hold>(HOLD, (revision, hold) => {
+      const was = last.get(revision);
+      if (hold) last.set(revision, hold);
+      else if (was && last.delete(revision)) listener(was);
+    });
   }
 
   /** Calls back when a hold is queued or decided, here or on another daemon. */

@@ -11,6 +11,7 @@ import type { Entry } from '../protocol/entry.ts';
 import { BailiffError, isRefusal, type Refusal } from '../protocol/errors.ts';
 import { isMethod } from '../protocol/proposal.ts';
 import { VERSION } from '../protocol/version.ts';
+import { FRESH_MS } from '../store/store.ts';
 import { cursorSchema } from './methods/audit.ts';
 import { paramsOf } from './methods/method.ts';
 import { METHOD_TABLE } from './methods/table.ts';
@@ -81,6 +82,8 @@ export class Session {
       );
     }
     await this.#loggingIn;
+    // With the store away, what the call needs of it fails by itself.
+    await this.#bailiff.store.caughtUp(FRESH_MS).catch(() => {});
     const principal = this.#principal();
     if (!method) return this.#subscribe(paramsOf(subscribeParams, params));
     return method.call({ bailiff: this.#bailiff, principal, signal: this.#ended.signal }, params);

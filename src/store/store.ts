@@ -1,3 +1,4 @@
+import type { Checkpoint } from '../protocol/entry.ts';
 import type { AuditRef } from '../protocol/result.ts';
 
 /** One part of a commit. */
@@ -7,11 +8,26 @@ export type Write =
   | { readonly action: string; readonly json: string; readonly runningOn?: string }
   /** An action's output, which lasts only until a sweep. */
   | { readonly output: string; readonly json: string }
-  /** Makes a reservation last. */
-  | { readonly claim: string; readonly value: string; readonly expiresAt: number }
-  | { readonly tally: string; readonly tenant: string; readonly minute: number }
+  | Claim
+  | Tally
+  /** The writer's word on its chain's head, for the other daemons of a shared store. */
+  | { readonly checkpoint: Checkpoint }
   /** Without a body, removes the record. */
   | { readonly kind: string; readonly id: string; readonly body?: object };
+
+/** Makes a reservation last. */
+export interface Claim {
+  readonly claim: string;
+  readonly value: string;
+  readonly expiresAt: number;
+}
+
+/** The entries of a chain that have been archived, and the finished actions of that chain whose ids sort before one. */
+export interface Forgetting {
+  readonly chain: string;
+  readonly upTo: number;
+  readonly actions: { readonly before: string; readonly except: readonly string[] };
+}
 
 export interface StoredRecord<Body> {
   readonly id: string;
@@ -53,11 +69,15 @@ export interface RateLimit {
 
 /** Everything that Bailiff keeps, apart from key files and undo data. Any method may throw while the store is away. */
 export interface Store {
+  /** Other daemons may write to it too. */
+  readonly isShared: boolean;
   /** Applies every write durably, or none. Watchers have heard of them when it returns. */
   commit(writes: readonly Write[]): Promise<void>;
 
   /** The last entry of each chain. */
   heads(): Promise<AuditRef[]>;
+  /** The latest that each writer of a shared store has given, not verified. */
+  checkpoints(): Promise<Checkpoint[]>;
   /** The entries' JSON, as stored and not verified. */
   entries(range: EntryRange): Promise<string[]>;
   /** Calls back when any chain may have grown. Returns the way to stop. */
@@ -85,10 +105,20 @@ export interface Store {
   /** Calls back for every change to a kind of record, whoever made it. Returns the way to stop. */
   watch<Body>(kind: string, listener: (id: string, body: Body | undefined) => void): () => void;
 
-  /** Resolves once the watchers have heard of all that other daemons had committed when it was called. Never rejects. */
-  caughtUp(): Promise<void>;
+  /** Resolves once the watchers have heard of all that other daemons had committed `withinMs` before the call. */
+  caughtUp(withinMs?: number): Promise<void>;
+
+  forget(forgetting: Forgetting): Promise<void>;
 
   /** Drops expired claims, and outputs that are too old or past the total size. */
   sweep(outputs: { readonly maxAgeMs: number; readonly maxBytes: number }): Promise<void>;
   close(): Promise<void>;
+}
+
+/** How out of date a daemon's view of keys and agents may be when it lets a caller in. */
+export const FRESH_MS = 700;
+
+/** For SQL's LIKE, with a backslash as its escape. */
+export function likePattern(text: string): string {
+  return `%${text.replace(/[\\%_]/g, '\\$&')}%`;
 }

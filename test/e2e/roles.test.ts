@@ -34,7 +34,7 @@ const METHODS = {
   reviewer: `holds, approve, reject, workspaces.list, workspaces.find, taints.list, taints.clear, console.link,
     console.leave, audit.status, audit.tallies`,
   operator: `keys.add, keys.list, keys.revoke, keys.expire, keys.rotate, tokens.add, tokens.list, tokens.revoke,
-    tokens.rotate, workspaces.init, workspaces.forget, policy.read, policy.mode, agents.add, agents.list,
+    tokens.rotate, workspaces.init, workspaces.forget, policy.read, policy.mode, policy.publish, audit.archive, agents.add, agents.list,
     agents.get, agents.suspend, agents.resume, agents.revoke, agents.token, inventory, oauth.clients, oauth.grant,
     oauth.revoke, behaviour.list, alerts.list, alerts.acknowledge, alerts.resolve, vault.rotate, audit.verify`,
 };

@@ -85,7 +85,7 @@ export function storeContract(place) {
 
   test('tallies add up by minute and tenant', async () => {
     const store = await fresh();
-    const tally = (minute) => ({ tally: 'allow', tenant: 't', minute });
+    const tally = (minute) => ({ tally: 'allow', tenant: 't', minute, count: 1 });
     await store.commit([tally(5), tally(6), tally(6)]);
     expect(await store.tallies(6)).toEqual([{ ...tally(6), count: 2 }]);
   });

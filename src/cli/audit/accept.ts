@@ -14,9 +14,11 @@ export function define(command: Command): void {
   implement(command, ['bailiff audit accept'], async (invocation) => {
     const unlock = claimHome(invocation.home);
     if (!unlock) throw new BailiffError('HOME_BUSY', 'the home is in use; stop the daemon first');
-    const fault = await readingStore(invocation, (store) =>
+    const losses = await readingStore(invocation, (store) =>
       acceptStore(store, invocation.home, LOCAL_OPERATOR),
     ).finally(unlock);
-    invocation.print({ accepted: fault !== undefined }, () => (fault ? ACCEPTED : 'The store has lost nothing.'));
+    invocation.print({ accepted: losses.length > 0 }, () =>
+      losses.length > 0 ? ACCEPTED : 'The store has lost nothing.',
+    );
   });
 }

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
+import { readPeers } from '../../audit/peers.ts';
 import { type Finding, verifyLines } from '../../audit/verifier.ts';
 import { verifyStore } from '../../audit/verify-store.ts';
 import { readWriter } from '../../audit/writer.ts';
@@ -33,7 +34,8 @@ export function define(command: Command): void {
 }
 
 async function verifyFile({ home, options }: Invocation<Options>, file: string): Promise<Finding> {
-  const trusted = options.key?.map(readPublicKey) ?? [readWriter(home).key];
+  const trusted =
+    options.key?.map(readPublicKey) ?? [readWriter(home), ...readPeers(home).values()].map(({ key }) => key);
   const input = file === '-' ? process.stdin : createReadStream(file);
   try {
     return await verifyLines(createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY }), trusted);
@@ -48,5 +50,8 @@ function describe(finding: Finding): string {
   if (!finding.ok)
     return `${paint('red', 'NOT verified')}: ${visible(finding.message)}${finding.chain ? ` (chain ${visible(finding.chain)})` : ''}`;
   const heads = finding.chains.map(({ chain, seq, hash }) => `  chain ${visible(chain)} ends at entry ${seq}, ${hash}`);
-  return [`${paint('green', 'Verified')}: ${finding.entries} entries`, ...heads].join('\n');
+  return [
+    `${paint('green', 'Verified')}: ${finding.entries} entries${finding.archived ? `, after ${finding.archived} in archives` : ''}`,
+    ...heads,
+  ].join('\n');
 }

@@ -2,11 +2,10 @@ import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { Action } from '../../engine/action.ts';
 import type { WorkspaceReport } from '../../engine/init.ts';
-import { durationMs } from '../../protocol/duration.ts';
-import { BailiffError } from '../../protocol/errors.ts';
 import type { Invocation } from '../invocation.ts';
 import { callOnce } from '../reach.ts';
 import { readingStore } from '../read-store.ts';
+import { pastOption } from '../when.ts';
 
 export interface HistoryOptions {
   readonly workspace?: string;
@@ -20,7 +19,7 @@ export function addHistoryOptions(command: Command): void {
   command
     .option('--workspace <dir>', "whose history (default: this folder's workspace)")
     .option('--actor <id>', "only this actor's actions")
-    .option('--since <when>', 'only actions since a date, or a time ago such as 2h or 7d');
+    .option('--since <when>', 'only actions since a date, or a time ago such as 2h or 7d', pastOption);
 }
 
 export function workspaceOf(invocation: Invocation<HistoryOptions>): Promise<WorkspaceReport> {
@@ -30,7 +29,7 @@ export function workspaceOf(invocation: Invocation<HistoryOptions>): Promise<Wor
 /** Visits a workspace's recorded actions, oldest first, a page at a time. */
 export function eachAction(invocation: Invocation<HistoryOptions>, root: string, visit: (action: Action) => void) {
   const { actor, since } = invocation.options;
-  const from = since === undefined ? 0 : timeOf(since);
+  const from = since === undefined ? 0 : Date.parse(since);
   return readingStore(invocation, async (store) => {
     for (let after: string | undefined = ''; after !== undefined; ) {
       const page: Action[] = (await store.actions(after, PAGE)).map((json) => JSON.parse(json));
@@ -41,11 +40,4 @@ export function eachAction(invocation: Invocation<HistoryOptions>, root: string,
       after = page.at(-1)?.id;
     }
   });
-}
-
-function timeOf(text: string): number {
-  const ago = durationMs.safeParse(text);
-  const time = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : Date.now() - (ago.data ?? Number.NaN);
-  if (!Number.isNaN(time)) return time;
-  throw new BailiffError('BAD_REQUEST', `--since ${text} is neither a date such as 2030-01-31 nor a time such as 7d`);
 }

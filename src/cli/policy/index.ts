@@ -4,6 +4,7 @@ import { define as defineCheck } from './check.ts';
 import { define as defineConvert } from './convert.ts';
 import { define as defineExplain } from './explain.ts';
 import { define as defineLearn } from './learn.ts';
+import { define as definePublish } from './publish.ts';
 import { define as defineReplay } from './replay.ts';
 import { define as defineSchema } from './schema.ts';
 import { define as defineSign } from './sign.ts';
@@ -18,5 +19,6 @@ export function define(policy: Command): void {
   defineLearn(policy.command('learn'));
   defineConvert(policy.command('convert'));
   defineSign(policy.command('sign'));
+  definePublish(policy.command('publish'));
   defineSchema(policy.command('schema'));
 }

@@ -36,7 +36,10 @@ export const ACTION_METHODS = {
   show: method('agent', z.object({ id }), ({ bailiff, principal }, params) =>
     bailiff.engine.inspect(principal, params.id),
   ),
-  holds: method('reviewer', z.object({}), ({ bailiff, principal }) => ({ holds: bailiff.engine.holds(principal) })),
+  holds: method('reviewer', z.object({}), async ({ bailiff, principal }) => {
+    await bailiff.store.caughtUp();
+    return { holds: bailiff.engine.holds(principal) };
+  }),
   approve: method('reviewer', review, ({ bailiff, principal, signal }, params) =>
     bailiff.engine.approve(principal, params, signal),
   ),

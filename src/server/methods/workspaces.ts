@@ -3,6 +3,7 @@ import { isAbsolute } from 'node:path';
 import { z } from 'zod';
 import { switchMode } from '../../engine/amend.ts';
 import { initWorkspace, reportOn } from '../../engine/init.ts';
+import { POLICY_NAME, publish } from '../../engine/published.ts';
 import type { Workspace } from '../../engine/scope.ts';
 import { EVERY, hasTenant, hasWorkspace, type Principal } from '../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../protocol/errors.ts';
@@ -10,7 +11,13 @@ import { decodeSavedText } from '../../protocol/saved-text.ts';
 import { type Call, type Method, method } from './method.ts';
 
 const path = z.string().refine(isAbsolute, 'expected an absolute path');
-const initParams = z.object({ folder: path, policy: path.optional(), enforce: z.boolean().optional() });
+const policyName = z.string().regex(POLICY_NAME, 'expected lower-case letters, digits and hyphens');
+const initParams = z.object({
+  folder: path,
+  published: policyName.optional(),
+  policy: path.optional(),
+  enforce: z.boolean().optional(),
+});
 
 export const WORKSPACE_METHODS = {
   'workspaces.init': method('operator', initParams, ({ bailiff, principal }, params) =>
@@ -26,6 +33,11 @@ export const WORKSPACE_METHODS = {
   }),
   'workspaces.find': method('reviewer', z.object({ folder: path }), (call, { folder }) =>
     reportOn(call.bailiff, workspaceAt(call, folder)),
+  ),
+  'policy.publish': method(
+    'operator',
+    z.object({ name: policyName, text: z.string() }),
+    ({ bailiff, principal }, { name, text }) => publish(bailiff, name, text, machineOperator(principal)),
   ),
   'policy.read': method('operator', z.object({ folder: path }), (call, { folder }) => {
     const files = call.bailiff.policies
@@ -51,7 +63,7 @@ export function workspaceAt({ bailiff, principal }: Call, folder: string): Works
 }
 
 /** Registering a folder opens part of the machine, which is not a tenant's to do. */
-function machineOperator(principal: Principal): string {
+export function machineOperator(principal: Principal): string {
   if (hasTenant(principal) && hasWorkspace(principal, EVERY)) return principal.actor;
   throw new BailiffError('FORBIDDEN', 'this needs an operator of the default tenant who has every workspace');
 }

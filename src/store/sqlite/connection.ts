@@ -40,7 +40,17 @@ export class Connection {
   }
 
   transaction(work: () => void): void {
-    inTransaction(this.#database, work);
+    inTransaction(this.#database, work, (sql) => this.run(sql));
+  }
+
+  /** For writes that can be made again after a crash. The next synced commit makes them durable too. */
+  unsynced(work: () => void): void {
+    this.#database.exec('PRAGMA synchronous = NORMAL');
+    try {
+      work();
+    } finally {
+      this.#database.exec('PRAGMA synchronous = FULL');
+    }
   }
 
   close(): void {

@@ -10,13 +10,16 @@ const MIGRATIONS: readonly string[] = [
    CREATE TABLE claims (key TEXT PRIMARY KEY, value TEXT NOT NULL, expires_at INTEGER NOT NULL) WITHOUT ROWID;
    CREATE TABLE tallies (minute INTEGER, tenant TEXT, tally TEXT, count INTEGER NOT NULL,
      PRIMARY KEY (minute, tenant, tally)) WITHOUT ROWID;
+   CREATE TABLE intray (id INTEGER PRIMARY KEY, body TEXT NOT NULL);
    CREATE TABLE records (kind TEXT, id TEXT, revision INTEGER NOT NULL, body TEXT NOT NULL, PRIMARY KEY (kind, id));`,
 ];
 
 /** Brings the store to the current format. One that is newer than this program is left untouched. */
 export function migrate(database: Database.Database, file: string): void {
-  if (formatOf(database, file) === MIGRATIONS.length) return;
+  const format = formatOf(database, file);
+  // A backup is made without it.
   database.exec('PRAGMA journal_mode = WAL');
+  if (format === MIGRATIONS.length) return;
   inTransaction(database, () => {
     for (const migration of MIGRATIONS.slice(formatOf(database, file))) database.exec(migration);
     database.exec(`PRAGMA user_version = ${MIGRATIONS.length}`);
@@ -32,11 +35,15 @@ function formatOf(database: Database.Database, file: string): number {
   );
 }
 
-export function inTransaction(database: Database.Database, work: () => void): void {
-  database.exec('BEGIN IMMEDIATE');
+export function inTransaction(
+  database: Database.Database,
+  work: () => void,
+  run: (sql: string) => unknown = (sql) => database.exec(sql),
+): void {
+  run('BEGIN IMMEDIATE');
   try {
     work();
-    database.exec('COMMIT');
+    run('COMMIT');
   } catch (error) {
     // After some faults, such as a full disk, SQLite has rolled back by itself.
     if (database.inTransaction) database.exec('ROLLBACK');

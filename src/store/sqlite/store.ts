@@ -1,30 +1,53 @@
+import { closeSync, fsyncSync, openSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
+import type { Checkpoint } from '../../protocol/entry.ts';
 import type { AuditRef } from '../../protocol/result.ts';
+import { Reservations } from '../reservations.ts';
 import { slidingWindow } from '../sliding-window.ts';
-import type { EntryRange, Quota, RateLimit, Store, StoredRecord, Tally, Write } from '../store.ts';
+import {
+  type Claim,
+  type EntryRange,
+  type Forgetting,
+  likePattern,
+  type Quota,
+  type RateLimit,
+  type Store,
+  type StoredRecord,
+  type Tally,
+  type Write,
+} from '../store.ts';
+import { summed } from '../tallies.ts';
 import { Watchers } from '../watchers.ts';
 import { Connection } from './connection.ts';
+import { Intray } from './intray.ts';
 
-const RESERVATION_MS = 60_000;
 const SWEEP_ROWS = 500;
 const RECORD = `'{"id":' || json_quote(id) || ',"revision":' || revision || ',"body":' || body || '}' AS value`;
 
 /** The embedded store. Only the holder of the home's lock writes to it, so reservations and quotas stay in memory. */
 export class SqliteStore extends Watchers implements Store {
+  readonly isShared = false;
   readonly #sql: Connection;
-  readonly #reservations = new Map<string, { readonly value: string; readonly until: number }>();
+  readonly #intray: Intray;
+  readonly #reservations = new Reservations();
   #closed = false;
 
   constructor(file: string) {
     super();
     this.#sql = new Connection(file);
+    this.#intray = new Intray(this.#sql);
   }
 
   async commit(writes: readonly Write[]): Promise<void> {
+    const claims = writes.filter((write): write is Claim => 'claim' in write);
+    const slip = { claims, tallies: summed(writes.filter((write): write is Tally => 'tally' in write)) };
+    const hasSlip = claims.length + slip.tallies.length > 0;
     this.#sql.transaction(() => {
       for (const write of writes) this.#apply(write);
+      if (hasSlip) this.#intray.append(slip);
     });
-    for (const write of writes) if ('claim' in write) this.#reservations.delete(write.claim);
+    if (hasSlip) this.#intray.appended(slip);
+    for (const { claim } of claims) this.#reservations.delete(claim);
     this.committed(writes);
   }
 
@@ -40,14 +63,9 @@ export class SqliteStore extends Watchers implements Store {
       const upto = '(SELECT coalesce(max(upto), 0) FROM outputs) + CAST(? AS INTEGER)';
       const { output, json } = write;
       sql.run(`INSERT OR REPLACE INTO outputs VALUES (${upto}, ?, ?, ?)`, json.length, output, Date.now(), json);
-    } else if ('claim' in write) {
-      sql.run('INSERT OR REPLACE INTO claims VALUES (?, ?, ?)', write.claim, write.value, write.expiresAt);
-    } else if ('tally' in write) {
-      const add = 'INSERT INTO tallies VALUES (?, ?, ?, 1) ON CONFLICT DO UPDATE SET count = count + 1';
-      sql.run(add, write.minute, write.tenant, write.tally);
-    } else if (write.body === undefined) {
+    } else if ('kind' in write && write.body === undefined) {
       sql.run('DELETE FROM records WHERE kind = ? AND id = ?', write.kind, write.id);
-    } else {
+    } else if ('kind' in write) {
       const update = 'ON CONFLICT DO UPDATE SET revision = revision + 1, body = excluded.body';
       sql.run(`INSERT INTO records VALUES (?, ?, 1, ?) ${update}`, write.kind, write.id, JSON.stringify(write.body));
     }
@@ -65,9 +83,13 @@ export class SqliteStore extends Watchers implements Store {
     return heads;
   }
 
+  async checkpoints(): Promise<Checkpoint[]> {
+    return [];
+  }
+
   async entries({ chain, from, to, limit, newestFirst, containing = [] }: EntryRange): Promise<string[]> {
     const likes = containing.map(() => `AND body LIKE ? ESCAPE '\\'`).join(' ');
-    const patterns = containing.map((text) => `%${text.replace(/[\\%_]/g, '\\$&')}%`);
+    const patterns = containing.map(likePattern);
     const where = `chain = ? AND seq BETWEEN ? AND ? ${likes}`;
     const order = `ORDER BY seq ${newestFirst ? 'DESC' : 'ASC'} LIMIT ?`;
     const query = `SELECT body AS value FROM entries WHERE ${where} ${order}`;
@@ -76,7 +98,10 @@ export class SqliteStore extends Watchers implements Store {
 
   async tallies(fromMinute: number): Promise<Tally[]> {
     const tally = `json_object('tally', tally, 'tenant', tenant, 'minute', minute, 'count', count) AS value`;
-    return this.#sql.values(`SELECT ${tally} FROM tallies WHERE minute >= ?`, fromMinute).map((row) => JSON.parse(row));
+    const filed = this.#sql
+      .values(`SELECT ${tally} FROM tallies WHERE minute >= ?`, fromMinute)
+      .map((row) => JSON.parse(row));
+    return summed([...filed, ...this.#intray.tallies().filter(({ minute }) => minute >= fromMinute)]);
   }
 
   async action(id: string): Promise<string | undefined> {
@@ -97,7 +122,7 @@ export class SqliteStore extends Watchers implements Store {
 
   async reserve(key: string, value: string): Promise<string | undefined> {
     const taken = this.#takenWith(key);
-    if (taken === undefined) this.#reservations.set(key, { value, until: performance.now() + RESERVATION_MS });
+    if (taken === undefined) this.#reservations.add(key, value);
     return taken;
   }
 
@@ -106,8 +131,7 @@ export class SqliteStore extends Watchers implements Store {
   }
 
   #takenWith(key: string): string | undefined {
-    const claimed = 'SELECT value FROM claims WHERE key = ? AND expires_at > ?';
-    return this.#reservations.get(key)?.value ?? this.#sql.value(claimed, key, Date.now());
+    return this.#reservations.get(key) ?? this.#intray.valueOf(key);
   }
 
   release(key: string): void {
@@ -141,8 +165,51 @@ export class SqliteStore extends Watchers implements Store {
 
   async caughtUp(): Promise<void> {}
 
+  async forget({ chain, upTo, actions }: Forgetting): Promise<void> {
+    const inSteps = async (table: string, where: string, ...values: (string | number)[]): Promise<void> => {
+      const some = `DELETE FROM ${table} WHERE rowid IN (SELECT rowid FROM ${table} WHERE ${where} LIMIT ${SWEEP_ROWS})`;
+      while (!this.#closed && this.#sql.run(some, ...values) > 0) await setImmediate();
+    };
+    await inSteps('entries', 'chain = ? AND seq <= ?', chain, upTo);
+    const old = 'id < ? AND running_on IS NULL AND id NOT IN (SELECT value FROM json_each(?))';
+    await inSteps('actions', old, actions.before, JSON.stringify(actions.except));
+  }
+
+  /** Everything but the entries and the tallies, as the writes that would make it. */
+  *contents(pageRows: number): Generator<Write[]> {
+    const tables = [
+      ['records', 'rowid', `'kind', kind, 'id', id, 'body', json(body)`],
+      ['actions', 'rowid', `'action', id, 'json', body || '', 'runningOn', running_on`],
+      ['outputs', 'upto', `'output', id, 'json', body || ''`],
+      ['claims', 'key', `'claim', key, 'value', value, 'expiresAt', expires_at`],
+    ];
+    for (const [table, order, members] of tables) {
+      const page = `SELECT json_array(${order}, json_object(${members})) AS value FROM ${table} WHERE ${order} > ? ORDER BY ${order} LIMIT ?`;
+      for (let after: string | number | undefined = order === 'key' ? '' : 0; after !== undefined; ) {
+        const rows: [string | number, Write][] = this.#sql
+          .values(page, after, table === 'outputs' ? 8 : pageRows)
+          .map((row) => JSON.parse(row));
+        yield rows.map(([, write]) => write);
+        after = rows.at(-1)?.[0];
+      }
+    }
+    yield this.#intray.claims();
+  }
+
+  /** Writes the store as it is at one moment to a new file, while another process goes on writing to it. */
+  async snapshot(file: string): Promise<void> {
+    const descriptor = openSync(file, 'wx', 0o600);
+    try {
+      this.#sql.run('VACUUM INTO ?', file);
+      fsyncSync(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
   async sweep({ maxAgeMs, maxBytes }: { maxAgeMs: number; maxBytes: number }): Promise<void> {
-    for (const [key, { until }] of this.#reservations) if (until < performance.now()) this.#reservations.delete(key);
+    this.#reservations.sweep();
+    await this.#intray.file();
     const oldest = 'upto IN (SELECT upto FROM outputs ORDER BY upto LIMIT 64)';
     const surplus = `DELETE FROM outputs WHERE ${oldest} AND (at < ? OR upto < (SELECT max(upto) FROM outputs) - ?)`;
     // In small steps, since each one holds up every proposal.
@@ -158,6 +225,7 @@ export class SqliteStore extends Watchers implements Store {
 
   async close(): Promise<void> {
     this.#closed = true;
+    this.#intray.close();
     this.#sql.close();
   }
 }

@@ -1,0 +1,130 @@
+import type pg from 'pg';
+import type { Watchers } from '../watchers.ts';
+import type { Database } from './database.ts';
+
+const BEAT_MS = 250;
+export const CHANNEL = 'bailiff_records';
+
+/** Keeps this process's watchers in step with the records, whoever changes them and whatever was missed. */
+export class Hearing {
+  readonly #database: Database;
+  readonly #watchers: Pick<Watchers, 'recordChanged'>;
+  /** For each watched kind, what the watchers were last told of each record. */
+  readonly #told = new Map<string, Map<string, string>>();
+  /** By kind, the ids that may have changed; null for all of them. */
+  #doubted = new Map<string, Set<string> | null>();
+  #client: pg.Client | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #round: Promise<void> | undefined;
+  #next: Promise<void> | undefined;
+  #heardUpTo = Number.NEGATIVE_INFINITY;
+  #closed = false;
+
+  constructor(database: Database, watchers: Pick<Watchers, 'recordChanged'>) {
+    this.#database = database;
+    this.#watchers = watchers;
+  }
+
+  follow(kind: string): void {
+    if (this.#told.has(kind)) return;
+    this.#told.set(kind, new Map());
+    this.#doubted.set(kind, null);
+    this.#timer ??= setInterval(() => this.#stir(), BEAT_MS).unref();
+  }
+
+  /** Notes a record that the watchers have been given by other means. It is looked at again, as that may be out of date. */
+  given(kind: string, id: string, json: string | undefined): void {
+    const told = this.#told.get(kind);
+    if (json === undefined) told?.delete(id);
+    else told?.set(id, json);
+    this.#doubt(kind, id);
+  }
+
+  isTold(kind: string, id: string): boolean {
+    return this.#told.get(kind)?.has(id) ?? true;
+  }
+
+  async caughtUp(withinMs: number): Promise<void> {
+    if (performance.now() - this.#heardUpTo < withinMs) return;
+    // A round that is under way may have begun too early.
+    this.#next ??= Promise.allSettled([this.#round]).then(() => {
+      this.#next = undefined;
+      this.#round = this.#catchUp();
+      return this.#round;
+    });
+    return this.#next;
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearInterval(this.#timer);
+    await Promise.allSettled([this.#next, this.#round]);
+    await this.#client?.end().catch(() => {});
+  }
+
+  #stir(): void {
+    this.caughtUp(0).catch(() => {});
+  }
+
+  #doubt(kind: string, id: string): void {
+    const ids = this.#doubted.get(kind);
+    if (this.#told.has(kind) && ids !== null) this.#doubted.set(kind, (ids ?? new Set()).add(id));
+  }
+
+  async #catchUp(): Promise<void> {
+    if (this.#closed) return;
+    const began = performance.now();
+    try {
+      const client = this.#client ?? (await this.#listen());
+      // Notifications of earlier commits arrive before the answer to any query.
+      await client.query('SELECT');
+      const doubted = this.#doubted;
+      this.#doubted = new Map();
+      for (const [kind, ids] of doubted) await this.#compare(client, kind, ids);
+      this.#heardUpTo = began;
+    } catch (error) {
+      this.#client?.end().catch(() => {});
+      this.#client = undefined;
+      throw this.#database.unavailable(error);
+    }
+  }
+
+  async #listen(): Promise<pg.Client> {
+    const client = this.#database.client();
+    this.#client = client;
+    client.on('error', () => this.#client === client && this.#stir());
+    client.on('notification', ({ payload = '' }) => {
+      const [kind = '', id] = JSON.parse(payload) as string[];
+      if (!this.#told.has(kind)) return;
+      if (id === undefined) this.#doubted.set(kind, null);
+      else this.#doubt(kind, id);
+      this.#stir();
+    });
+    await client.connect();
+    await client.query(`LISTEN ${CHANNEL}`);
+    // Anything may have happened while nobody listened.
+    for (const kind of this.#told.keys()) this.#doubted.set(kind, null);
+    return client;
+  }
+
+  async #compare(client: pg.Client, kind: string, ids: ReadonlySet<string> | null): Promise<void> {
+    const query =
+      'SELECT id, body FROM bailiff_records WHERE kind = $1 AND ($2::text[] IS NULL OR id = ANY ($2)) ORDER BY made';
+    const { rows } = await client.query<{ id: string; body: string }>(query, [kind, ids && [...ids]]);
+    const stored = new Map(rows.map(({ id, body }) => [id, body]));
+    const told = this.#told.get(kind) ?? new Map<string, string>();
+    for (const id of ids ?? new Set([...told.keys(), ...stored.keys()])) {
+      const json = stored.get(id);
+      // One that changed again during the query is left to the next round, so that nothing goes back in time.
+      if (json === told.get(id) || this.#doubted.get(kind)?.has(id)) continue;
+      if (json === undefined) told.delete(id);
+      else told.set(id, json);
+      this.#watchers.recordChanged(kind, id, json === undefined ? undefined : JSON.parse(json));
+    }
+  }
+}
+
+/** What a commit announces of a changed record. A notification holds 8000 bytes, so a long id stands for its kind. */
+export function announcementOf(kind: string, id: string): string {
+  return JSON.stringify(id.length > 1000 ? [kind] : [kind, id]);
+}
