@@ -4,7 +4,7 @@ import { execa } from 'execa';
 export const BASH = '/bin/bash';
 
 /** What runs outside the sandbox comes from these folders, never from one that an agent could fill. */
-export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
+const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
 // Two things would otherwise be handed down to every command: the descriptors that the daemon itself inherited, and a
 // background job's deafness to SIGINT and SIGQUIT.

@@ -10,5 +10,3 @@ export const scriptPayload = z.strictObject({
   language: z.enum(['js', 'ts']).optional().describe('js when absent. Types are stripped, not checked.'),
   input: z.unknown().optional().describe('Any JSON value, which the script sees as `input`.'),
 });
-
-export type ScriptPayload = z.infer<typeof scriptPayload>;

@@ -1,3 +1,4 @@
+import { steadyNow } from '../../src/protocol/steady-clock.ts';
 import type { Dossier, Shelves } from './dossier.ts';
 import { readHeading } from './manifest.ts';
 import type { UndoSettings } from './settings.ts';
@@ -50,7 +51,8 @@ export class Retention {
       const heading = await readHeading(dossier.manifestFile).catch(() => null);
       if (heading === null) continue;
       // One that is over the limit by itself goes alone, and does not push out all the others first.
-      if (!heading || heading.weight > this.#maxBytes || Date.now() - heading.at > this.#maxAgeMs) await dossier.drop();
+      if (!heading || heading.weight > this.#maxBytes || steadyNow() - heading.at > this.#maxAgeMs)
+        await dossier.drop();
       else kept.push({ dossier, at: heading.at, weight: heading.weight });
     }
     let bytes = 0;

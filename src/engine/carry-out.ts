@@ -51,7 +51,7 @@ export async function holdCase(parts: Parts, subject: Case): Promise<Result> {
  * The action has happened by now, so a log that is away cannot refuse it: the caller is told the truth with a
  * warning, and the entry is written as soon as it can be.
  */
-export async function recordOutcome({ runs }: Parts, { run, docket }: Case, standing: Standing): Promise<Result> {
+async function recordOutcome({ runs }: Parts, { run, docket }: Case, standing: Standing): Promise<Result> {
   for (;;) {
     try {
       return await docket.record('outcome', standing);

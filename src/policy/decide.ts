@@ -21,7 +21,7 @@ export interface Weighed {
   readonly binding: Verdict | undefined;
 }
 
-export function weigh(policy: Policy, effects: readonly Effect[], facts: Facts): Weighed {
+function weigh(policy: Policy, effects: readonly Effect[], facts: Facts): Weighed {
   const findings = effects.flatMap(examiner(policy, effects, facts));
   const ruled = verdictOf(findings) ?? (facts.stagedBytes === undefined ? NOTHING_TO_JUDGE : NOTHING_CHANGED);
   const enforced = withSignals(ruled, policy, effects, facts);

@@ -149,7 +149,7 @@ function explainUnread(file: string, error: unknown, isExtended: boolean): Pick<
 }
 
 export function presetFolder(): string {
-  return dirname(createRequire(import.meta.url).resolve('#policies/coding.yaml'));
+  return join(dirname(createRequire(import.meta.url).resolve('#package')), 'policies');
 }
 
 export function isPreset(file: string): boolean {

@@ -5,13 +5,13 @@ import { opaSchema } from './opa.ts';
 const text = z.string().min(1).max(4096);
 
 /** One value may stand for a list of one. */
-export function listOf<T>(item: z.ZodType<T, T>, hint: string) {
+function listOf<T>(item: z.ZodType<T, T>, hint: string) {
   return z.union([item, z.array(item)], hint).transform((value) => (Array.isArray(value) ? value : [value]) as T[]);
 }
 
 export const patterns = listOf(text, 'Write a pattern or a list of patterns, each in quotes');
 
-export const flag = z
+const flag = z
   .union(
     [z.boolean(), z.string().regex(/^(?:[Yy]es|YES|[Nn]o|NO|[Oo]n|ON|[Oo]ff|OFF)$/, 'Write true or false')],
     'Write true or false',

@@ -1,7 +1,7 @@
 import { messageOf } from './errors.ts';
 
 export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
-export const MAX_DEPTH = 64;
+const MAX_DEPTH = 64;
 
 export interface JsonFault {
   readonly fault: 'syntax' | 'depth' | 'ambiguous';

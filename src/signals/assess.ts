@@ -1,4 +1,3 @@
-import type { Facts } from '../policy/verdict.ts';
 import type { ReasonCode } from '../protocol/codes.ts';
 import type { Effect } from '../protocol/effect.ts';
 import { criticalityOf, isReading } from './criticality.ts';
@@ -16,6 +15,11 @@ export interface Sensed {
   readonly reliability?: number;
   /** From 1 to 1.5, by the actor's denials in the last minute. */
   readonly anomaly?: number;
+}
+
+interface Facts {
+  readonly confidence?: number;
+  readonly sensed?: Sensed;
 }
 
 export interface Risk {

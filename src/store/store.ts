@@ -22,6 +22,14 @@ export interface Claim {
   readonly expiresAt: number;
 }
 
+export interface Sweep {
+  /** Outputs go if they were made before this time, or lie past the total size. */
+  readonly outputsBefore: number;
+  readonly maxBytes: number;
+  /** Claims go if they expired before this time. */
+  readonly claimsBefore: number;
+}
+
 /** The entries of a chain that have been archived, and the finished actions of that chain whose ids sort before one. */
 export interface Forgetting {
   readonly chain: string;
@@ -110,8 +118,7 @@ export interface Store {
 
   forget(forgetting: Forgetting): Promise<void>;
 
-  /** Drops expired claims, and outputs that are too old or past the total size. */
-  sweep(outputs: { readonly maxAgeMs: number; readonly maxBytes: number }): Promise<void>;
+  sweep(what: Sweep): Promise<void>;
   close(): Promise<void>;
 }
 

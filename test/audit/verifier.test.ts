@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { checkpointSigner, link, origin } from '../../src/audit/chain.ts';
 import { verifyLines } from '../../src/audit/verifier.ts';
 import { newPrivateKey } from '../../src/home/key-file.ts';
+import { sized } from '../support/soak.ts';
 
 const { key } = newPrivateKey();
 
@@ -49,5 +50,5 @@ test('any changed byte is noticed', () => {
     bytes[at] ^= flip;
     expect((await verifyLines(bytes.toString().split('\n'), [key])).ok).toBe(false);
   });
-  return fc.assert(spoil, { numRuns: process.env.SOAK ? 50_000 : 1000 });
+  return fc.assert(spoil, { numRuns: sized(1000, 50_000) });
 });

@@ -5,6 +5,7 @@ import { verifyAsync } from '@noble/ed25519';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Site, startDaemon } from '../support/daemon.ts';
+import { sized } from '../support/soak.ts';
 import { canonical, localKey, openWire, proposal } from '../support/wire.ts';
 
 const now = () => Math.floor(Date.now() / 1000);
@@ -62,7 +63,7 @@ describe('on one daemon', () => {
         expect((await wire.call('verify', changed)).ok).toBe(false);
       },
     );
-    await fc.assert(spoil, { numRuns: process.env.SOAK ? 20_000 : 300 });
+    await fc.assert(spoil, { numRuns: sized(300, 20_000) });
     expect((await wire.call('verify', JSON.parse(text))).ok).toBe(true);
   });
 

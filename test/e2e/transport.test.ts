@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { Site } from '../support/daemon.ts';
+import { sized } from '../support/soak.ts';
 import { openWire, proposal } from '../support/wire.ts';
 
 const PROJECT = {
@@ -143,7 +144,7 @@ test('arbitrary bytes and values never take the daemon down', async () => {
     expect((await wire.request(method, params)).error?.data.code).not.toBe('INTERNAL_ERROR');
     if (method === 'login') await wire.login('operator:local');
   });
-  await fc.assert(anything, { numRuns: process.env.SOAK ? 20_000 : 300 });
+  await fc.assert(anything, { numRuns: sized(300, 20_000) });
   expect((await wire.call('submit', list())).ok).toBe(true);
 });
 

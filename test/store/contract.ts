@@ -95,7 +95,7 @@ export function storeContract(place) {
     const json = JSON.stringify('x'.repeat(998));
     for (const output of ['a', 'b', 'c']) await store.commit([{ output, json }]);
     await store.commit([{ claim: 'live', value: 'v', expiresAt: Date.now() + 60_000 }]);
-    await store.sweep({ maxAgeMs: 60_000, maxBytes: 1500 });
+    await store.sweep({ outputsBefore: 0, maxBytes: 1500, claimsBefore: Date.now() });
     expect([await store.output('a'), await store.output('c'), await store.reserved('live')]).toEqual([
       undefined,
       json,

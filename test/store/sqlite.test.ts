@@ -31,3 +31,23 @@ test('a file that is no store is refused untouched', async () => {
   await expect(openStore(file)).rejects.toThrow(/cannot open the store .*backup/);
   expect(readFileSync(file, 'utf8')).toBe('not a database '.repeat(100));
 });
+
+test('claims and tallies are the same before, during and after their filing', async () => {
+  const file = join(scratch(), 'store.db');
+  const claims = Array.from({ length: 17_000 }, (_, n) => ({
+    claim: `k${n}`,
+    value: `${n}`,
+    expiresAt: Date.now() + 600_000,
+  }));
+  const tally = { tally: 'allow', tenant: 't', minute: 1, count: 3 };
+  const writer = await openStore(file);
+  await writer.commit([...claims, tally]);
+  await writer.close();
+  const store = await openStore(file);
+  onTestFinished(() => store.close());
+  const seen = async () => [await store.reserved('k0'), await store.reserved('k9999'), await store.tallies(0)];
+  expect(await seen()).toEqual(['0', '9999', [tally]]);
+  await store.sweep({ outputsBefore: 0, maxBytes: 1, claimsBefore: Date.now() });
+  expect(await seen()).toEqual(['0', '9999', [tally]]);
+  expect(new Database(file).prepare('SELECT count(*) AS left FROM intray').get().left).toBe(0);
+});

@@ -45,7 +45,7 @@ export function link(page: string, ...children: Child[]): HTMLElement {
   return attributes(h('a', children), { href: `#/${page}` });
 }
 
-export function toneOf(word: string): string {
+function toneOf(word: string): string {
   return TONES.find(([, pattern]) => pattern.test(word))?.[0] ?? 'plain';
 }
 

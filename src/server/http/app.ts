@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { finished } from 'node:stream/promises';
 import Fastify, { type FastifyError, type FastifyReply, type FastifyRequest } from 'fastify';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import { requireRole } from '../../identity/principal.ts';
@@ -27,10 +28,16 @@ const STATUSES: readonly (readonly [RegExp, number])[] = [
   [/^POLICY_UNWRITABLE$/, 507],
 ];
 
+const DRAIN_MS = 5000;
+
 /** The HTTP API. Each route only translates, and calls the engine or a method of the protocol. */
 export async function createApp(bailiff: Bailiff, report: (error: unknown) => void): Promise<Handler> {
-  const fail = (error: unknown, _request: FastifyRequest, reply: FastifyReply): void =>
-    void send(reply, failureOf(error, bailiff.address.url, report));
+  const fail = async (error: unknown, { raw }: FastifyRequest, reply: FastifyReply): Promise<void> => {
+    const failure = failureOf(error, bailiff.address.url, report);
+    // The connection closes after this answer, and a caller that is still sending would never get to read it.
+    if (failure.status === 413) await finished(raw.resume(), { signal: AbortSignal.timeout(DRAIN_MS) }).catch(() => {});
+    await send(reply, failure);
+  };
   const app = Fastify({ bodyLimit: MAX_MESSAGE_BYTES, frameworkErrors: fail, routerOptions: { maxParamLength: 512 } });
   // Bodies are read here as bytes, and parsed as strictly as on the socket.
   app.removeAllContentTypeParsers();

@@ -49,7 +49,7 @@ export const ACTION_METHODS = {
 } satisfies Record<string, Method>;
 
 /** Runs `work` with a signal that is also aborted after a time. `AbortSignal.any` leaks on a long-lived signal. */
-export async function within<T>(
+async function within<T>(
   timeoutMs: number | undefined,
   signal: AbortSignal,
   work: (signal: AbortSignal) => Promise<T>,

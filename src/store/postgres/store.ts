@@ -9,6 +9,7 @@ import {
   type RateLimit,
   type Store,
   type StoredRecord,
+  type Sweep,
   type Tally,
   type Write,
 } from '../store.ts';
@@ -171,13 +172,13 @@ export class PostgresStore extends Watchers implements Store {
     await this.#inSteps('bailiff_actions', old, actions.before, likePattern(`"chain":"${chain}"`), actions.except);
   }
 
-  async sweep({ maxAgeMs, maxBytes }: { maxAgeMs: number; maxBytes: number }): Promise<void> {
+  async sweep({ outputsBefore, maxBytes, claimsBefore }: Sweep): Promise<void> {
     this.#claims.held.sweep();
     const sized = 'SELECT id, at, sum(size) OVER (ORDER BY at DESC) AS total FROM bailiff_outputs';
-    const surplus = `SELECT id FROM (${sized}) sized WHERE at < now() - $1 * interval '1 ms' OR total > $2`;
-    await this.#inSteps('bailiff_outputs', `id IN (${surplus})`, maxAgeMs, maxBytes);
-    await this.#inSteps('bailiff_claims', 'expires_at < $1', Date.now() - 60_000);
-    await this.#inSteps('bailiff_quotas', 'slot < $1', Date.now() - OLDEST_QUOTA_MS);
+    const surplus = `SELECT id FROM (${sized}) sized WHERE at < to_timestamp($1::float8 / 1000) OR total > $2`;
+    await this.#inSteps('bailiff_outputs', `id IN (${surplus})`, outputsBefore, maxBytes);
+    await this.#inSteps('bailiff_claims', 'expires_at < $1', Math.floor(claimsBefore));
+    await this.#inSteps('bailiff_quotas', 'slot < $1', Math.floor(claimsBefore) - OLDEST_QUOTA_MS);
   }
 
   async close(): Promise<void> {

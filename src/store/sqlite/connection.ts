@@ -7,10 +7,12 @@ type Value = string | number | null;
 
 /** One open SQLite file, with each statement prepared once. */
 export class Connection {
+  readonly #file: string;
   readonly #database: Database.Database;
   readonly #statements = new Map<string, Database.Statement<Value[][]>>();
 
   constructor(file: string) {
+    this.#file = file;
     try {
       createPrivately(file);
       this.#database = new Database(file);
@@ -26,12 +28,20 @@ export class Connection {
 
   /** Returns the number of rows changed. */
   run(sql: string, ...values: Value[]): number {
-    return this.#statement(sql).run(values).changes;
+    try {
+      return this.#statement(sql).run(values).changes;
+    } catch (error) {
+      throw this.#explained(error);
+    }
   }
 
   /** The column `value` of the first row. */
   value<T extends string | number = string>(sql: string, ...values: Value[]): T | undefined {
-    return (this.#statement(sql).get(values) as { value: T | null } | undefined)?.value ?? undefined;
+    try {
+      return (this.#statement(sql).get(values) as { value: T | null } | undefined)?.value ?? undefined;
+    } catch (error) {
+      throw this.#explained(error);
+    }
   }
 
   /** The column `value` of every row. The driver's own list of rows keeps native memory long after it is dropped. */
@@ -61,6 +71,14 @@ export class Connection {
       // The journal is as durable as the store, and the next opening reads it.
     }
     this.#database.close();
+  }
+
+  #explained(error: unknown): unknown {
+    if (!/malformed|not a database/.test(messageOf(error))) return error;
+    return new BailiffError(
+      'STORE_UNAVAILABLE',
+      `the store ${this.#file} is damaged (${messageOf(error)}); put a backup in its place`,
+    );
   }
 
   #statement(sql: string): Database.Statement<Value[][]> {

@@ -13,6 +13,7 @@ import {
   type RateLimit,
   type Store,
   type StoredRecord,
+  type Sweep,
   type Tally,
   type Write,
 } from '../store.ts';
@@ -207,18 +208,18 @@ export class SqliteStore extends Watchers implements Store {
     }
   }
 
-  async sweep({ maxAgeMs, maxBytes }: { maxAgeMs: number; maxBytes: number }): Promise<void> {
+  async sweep({ outputsBefore, maxBytes, claimsBefore }: Sweep): Promise<void> {
     this.#reservations.sweep();
     await this.#intray.file();
     const oldest = 'upto IN (SELECT upto FROM outputs ORDER BY upto LIMIT 64)';
     const surplus = `DELETE FROM outputs WHERE ${oldest} AND (at < ? OR upto < (SELECT max(upto) FROM outputs) - ?)`;
     // In small steps, since each one holds up every proposal.
-    while (!this.#closed && this.#sql.run(surplus, Date.now() - maxAgeMs, maxBytes) > 0) await setImmediate();
+    while (!this.#closed && this.#sql.run(surplus, outputsBefore, maxBytes) > 0) await setImmediate();
     const stepEnd = `SELECT max(key) AS value FROM (SELECT key FROM claims WHERE key > ? ORDER BY key LIMIT ${SWEEP_ROWS})`;
     for (let after = ''; !this.#closed; await setImmediate()) {
       const upto = this.#sql.value(stepEnd, after);
       if (upto === undefined) return;
-      this.#sql.run('DELETE FROM claims WHERE key > ? AND key <= ? AND expires_at < ?', after, upto, Date.now());
+      this.#sql.run('DELETE FROM claims WHERE key > ? AND key <= ? AND expires_at < ?', after, upto, claimsBefore);
       after = upto;
     }
   }

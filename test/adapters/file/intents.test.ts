@@ -12,6 +12,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { sized } from '../../support/soak.ts';
 import { brief, failure, leftovers, MOUNTS, rig, snapshot, step } from '../workspace/rig.ts';
 
 const sha256 = (content) => createHash('sha256').update(content).digest('hex');
@@ -140,7 +141,7 @@ describe('reading', () => {
 
   test('takes a huge file by ranges in flat memory, and notices when it changes', async () => {
     const { run, at } = rig({ big: 'head' });
-    const size = (process.env.SOAK ? 1024 : 200) << 20;
+    const size = sized(200, 1024) << 20;
     truncateSync(at('big'), size);
     await expect(run('read_file', { target: 'big' })).rejects.toMatchObject(failure('LIMIT_EXCEEDED', 'offset'));
     const before = process.memoryUsage().rss;

@@ -3,9 +3,10 @@ import { mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'no
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
+import { sized } from '../../support/soak.ts';
 import { MOUNTS, rig, snapshot } from './rig.ts';
 
-const SWAPS = process.env.SOAK ? 50_000 : 2000;
+const SWAPS = sized(2000, 50_000);
 
 // Puts a folder and a link to the outside at one name in turn, holding each for a random part of a millisecond or two.
 const SWAPPER = `

@@ -110,8 +110,8 @@ test('damaged undo data and a later format are refused by name', async () => {
 
 describe('pruning', () => {
   const kept = (home) => readdirSync(join(home, 'changes/undo')).sort();
-  const later = (days) => {
-    vi.setSystemTime(Date.now() + days * 86_400_000);
+  const daysFromNow = (days) => {
+    vi.setSystemTime(vi.getRealSystemTime() + days * 86_400_000);
     onTestFinished(() => vi.useRealTimers());
   };
 
@@ -121,7 +121,7 @@ describe('pruning', () => {
     const { run, undo, depot, home } = rig(files, { undo: { max_mb: 1 } });
     const ids = [];
     for (const target of Object.keys(files)) {
-      later(0.01);
+      daysFromNow(0);
       ids.push((await run('delete_file', { target })).id);
     }
     await depot.prune();
@@ -129,12 +129,13 @@ describe('pruning', () => {
     await expect(undo(ids[0])).rejects.toMatchObject(failure('NOT_FOUND', 'config.yaml'));
   });
 
-  test('drops data over the age limit', async () => {
+  test('drops data over the age limit, and none because the clock jumped', async () => {
     const { run, depot, home } = rig({}, { undo: { max_days: 2 } });
+    daysFromNow(-2.5);
     await run(...write('old', ''));
-    later(1.5);
+    daysFromNow(-1);
     const { id } = await run(...write('young', ''));
-    later(1);
+    daysFromNow(10);
     await depot.prune();
     expect(kept(home)).toEqual([id]);
   });

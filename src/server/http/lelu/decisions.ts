@@ -11,7 +11,7 @@ import { type Route, route, workspaceOf } from '../route.ts';
 
 export const optionalText = z.string().max(256).nullish();
 const object = z.record(z.string(), z.unknown());
-export const resourceSchema = z
+const resourceSchema = z
   .union([z.string(), z.record(z.string(), z.string())], 'expected an object of strings')
   .nullish();
 
