@@ -8,7 +8,7 @@ import { join } from 'node:path';
 const RECORD = Buffer.alloc(600, 'x');
 const ECHO = `require('net').createServer((s) => s.pipe(s)).listen(process.argv[1], () => console.log('up'))`;
 
-export function signatureCheck() {
+function signatureCheck() {
   const { privateKey, publicKey } = generateKeyPairSync('ed25519');
   const signature = sign(null, RECORD, privateKey);
   return () => verify(null, RECORD, publicKey, signature);

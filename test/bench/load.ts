@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { Site } from '../support/site.ts';
 import { localKey, openWire, proposal } from '../support/wire.ts';
 import { mustSucceed } from './measure.ts';
@@ -40,4 +40,15 @@ export async function pipelined({ prepare, run }, count, width = 64) {
 /** A process's resident memory, in MB. */
 export function residentMb(pid) {
   return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1000;
+}
+
+/** The most that a process holds while `work` runs. */
+export async function peakMb(pid, work) {
+  let peak = 0;
+  const sample = () => {
+    if (existsSync(`/proc/${pid}`)) peak = Math.max(peak, residentMb(pid) || 0);
+  };
+  const timer = setInterval(sample, 10);
+  await work().finally(() => clearInterval(timer));
+  return peak;
 }

@@ -1,7 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 
-const wanted = process.argv.slice(2);
+// A benchmark's name may carry its argument, as in `injection=FILE`.
+const given = new Map(process.argv.slice(2).map((word) => word.split(/=(.*)/s)));
+const wanted = [...given.keys()];
 const names = readdirSync(new URL('.', import.meta.url))
   .filter((file) => file.endsWith('.bench.ts'))
   .map((file) => file.replace('.bench.ts', ''));
@@ -30,5 +32,5 @@ console.log(
 console.log('| Work | Measured | Floor or peer | Ratio | Target | |\n|---|---|---|---|---|---|');
 for (const name of wanted.length > 0 ? wanted : names) {
   const { default: measure } = await import(`./${name}.bench.ts`);
-  for (const row of await measure()) console.log(`| ${cells(row).join(' | ')} |`);
+  for (const row of await measure(given.get(name))) console.log(`| ${cells(row).join(' | ')} |`);
 }

@@ -121,7 +121,7 @@ describe('pruning', () => {
     const { run, undo, depot, home } = rig(files, { undo: { max_mb: 1 } });
     const ids = [];
     for (const target of Object.keys(files)) {
-      daysFromNow(0);
+      daysFromNow(ids.length / 100 - 1);
       ids.push((await run('delete_file', { target })).id);
     }
     await depot.prune();

@@ -1,0 +1,62 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
+import { REPOSITORY } from '../support/cli.ts';
+import { codingDaemon, sender } from './load.ts';
+import { median, percentile, type Row } from './measure.ts';
+
+// The other client is a process of its own, so that its signing does not hold up the one that is timed.
+const NEIGHBOURS = {
+  'commits 20,000 files': `
+    const command = 'mkdir -p tree/{1..200}; for d in tree/*; do for f in {1..100}; do echo $f > $d/$f; done; done; echo made';
+    const last = await agent.runShell({ command }, { onOutput: () => console.log('go') });`,
+  'sends 16 MiB messages': `
+    const payload = { target: 'big.txt', content: 'a line of text\\n'.repeat(1_040_000) };
+    console.log('go');
+    let last;
+    for (let count = 0; count < 10; count++) last = await agent.writeFile(payload);`,
+};
+
+export default async function (): Promise<Row[]> {
+  const site = await codingDaemon();
+  const { decision, close } = await sender(site);
+  // One every 2 ms, since a client that sends back to back would take most of its samples in the quiet spells.
+  const timed = async (isOver) => {
+    const samples = [];
+    while (!isOver(samples.length)) {
+      const signed = decision.prepare();
+      const began = performance.now();
+      samples.push(decision.run(signed).then(() => performance.now() - began));
+      await setTimeout(2);
+    }
+    return Promise.all(samples);
+  };
+  try {
+    await timed((count) => count > 2000);
+    const rows = [];
+    for (const [what, source] of Object.entries(NEIGHBOURS)) {
+      const quiet = await timed((count) => count > 1000);
+      const script = `import { connect } from '${REPOSITORY}dist/src/client/index.js';
+        const agent = await connect(); ${source} process.exit(last.ok ? 0 : 1);`;
+      const neighbour = spawn(process.execPath, ['--input-type=module', '-e', script], { cwd: site.ws, env: site.env });
+      await once(neighbour.stdout, 'data');
+      const busy = await timed(() => neighbour.exitCode !== null);
+      if (neighbour.exitCode !== 0) throw new Error(`the client that ${what} failed`);
+      const beside = { unit: 'ms', against: 'alone' };
+      rows.push(
+        {
+          work: `Decisions while another client ${what}, median`,
+          value: median(busy),
+          floor: median(quiet),
+          ...beside,
+          atMost: 3,
+        },
+        { work: 'The same, p99', value: percentile(busy, 0.99), floor: percentile(quiet, 0.99), ...beside },
+      );
+    }
+    return rows;
+  } finally {
+    close();
+    await site.remove();
+  }
+}
