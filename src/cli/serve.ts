@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { loadSettings } from '../daemon/load-config.ts';
 import { startDaemon } from '../daemon/serve.ts';
@@ -23,6 +24,8 @@ export function define(command: Command): void {
     const { store, socket, listen, rateLimit: rate_limit, insecureListen: insecure_listen } = options;
     const read = () => loadSettings(home, { store, socket, listen, rate_limit, insecure_listen });
     const settings = read();
+    // By default V8 lets garbage reach several times what is live, and large outputs are nearly all garbage.
+    setFlagsFromString('--heap-growing-percent=20');
     // The handlers stay, so that a second signal cannot cut the recording short.
     const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
     // The daemon outlives whoever reads its output.

@@ -1,5 +1,7 @@
-import { readFileSync } from 'node:fs';
 import type { Home } from './paths.ts';
+
+// Not imported, to keep hooks quick.
+const { readFileSync } = process.getBuiltinModule('node:fs');
 
 export interface Address {
   readonly socket: string;

@@ -1,11 +1,13 @@
-import { createPrivateKey, randomUUID, sign } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { connect } from 'node:net';
 import { findAddress } from '../../home/address.ts';
 import { type Home, privateKeyFile } from '../../home/paths.ts';
 import { signedText } from '../../protocol/canonical.ts';
 import type { Method } from '../../protocol/proposal.ts';
 import type { Intent, Payload, Result } from '../../protocol/result.ts';
+
+// An import would load every lazy member of these modules, which is a tenth of a hook's time.
+const { createPrivateKey, randomUUID, sign } = process.getBuiltinModule('node:crypto');
+const { readFileSync } = process.getBuiltinModule('node:fs');
+const { connect } = process.getBuiltinModule('node:net');
 
 export interface Asking {
   readonly home: Home;
