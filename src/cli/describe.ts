@@ -42,8 +42,10 @@ export function verdictLines({
   warnings = [],
 }: Result): string[] {
   const byRules = rules.length > 0 ? ` (${visible(rules.join(', '))})` : '';
+  const ruled = { allow: 'allowed', deny: 'denied', hold: 'held', redirect: 'redirected' }[decision];
+  const outcome = status === ruled ? ruled : `${ruled}, ${status.replace('_', ' ')}`;
   return [
-    `${paint(DECISION_STYLES[decision], decision)} ${status} ${paint('dim', id)}`,
+    `${paint(DECISION_STYLES[decision], outcome)} ${paint('dim', id)}`,
     `  ${reason_code}${byRules}: ${visible(reason)}`,
     ...(error && error.message !== reason ? [`  ${paint('red', error.code)}: ${visible(error.message)}`] : []),
     ...(observed && observed.decision !== 'allow'

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Identity } from '../identity/inventory.ts';
+import type { Identity } from '../identity/findings.ts';
 import { visible } from '../protocol/visible.ts';
 import { implement } from './invocation.ts';
 import { callOnce } from './reach.ts';

@@ -5,7 +5,7 @@ import { createPatch } from 'diff';
 import type { WorkspaceReport } from '../../engine/init.ts';
 import { findHome } from '../../home/paths.ts';
 import { replacePolicyFile } from '../../policy/save.ts';
-import { BailiffError } from '../../protocol/errors.ts';
+import { BailiffError, messageOf } from '../../protocol/errors.ts';
 import { decodeSavedText } from '../../protocol/saved-text.ts';
 import { patchLines } from '../describe.ts';
 import { type Invocation, implement } from '../invocation.ts';
@@ -53,7 +53,7 @@ async function integrate(invocation: Invocation<Options>): Promise<void> {
   const words =
     integration === hook ? ['hook', host, ...(options.perform ? ['--perform'] : [])] : ['mcp', ...placeFor(host)];
   const ownHome = home.folder === findHome(undefined, {}).folder ? [] : ['--home', home.folder];
-  const before = existsSync(file) ? decodeSavedText(readFileSync(file)) : '';
+  const before = textOf(file);
   const after = integration.edit(before, options.remove ? undefined : [...ownCommand(), ...words, ...ownHome]);
   const changed = after !== before;
 
@@ -84,4 +84,12 @@ async function integrate(invocation: Invocation<Options>): Promise<void> {
 function placeFor(host: string): string[] {
   // biome-ignore lint/suspicious/noTemplateCurlyInString: the host expands it
   return host === 'cursor' || host === 'vscode' ? ['--workspace', '${workspaceFolder}'] : [];
+}
+
+function textOf(file: string): string {
+  try {
+    return existsSync(file) ? decodeSavedText(readFileSync(file)) : '';
+  } catch (error) {
+    throw new BailiffError('BAD_INPUT', `${file} was left as it is: ${messageOf(error)}`);
+  }
 }

@@ -1,4 +1,4 @@
-import type { Identity } from '../../identity/inventory.ts';
+import type { Identity } from '../../identity/findings.ts';
 import type { Page } from './daemon.ts';
 import { badge, type Child, h, table, words } from './dom.ts';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Agent } from '../../../identity/agents.ts';
-import type { Identity } from '../../../identity/inventory.ts';
+import type { Identity } from '../../../identity/findings.ts';
 import { tenantOf } from '../../../identity/principal.ts';
 import { BailiffError } from '../../../protocol/errors.ts';
 import { AGENT_METHODS, agentDetails } from '../../methods/agents.ts';
