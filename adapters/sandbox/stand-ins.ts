@@ -44,6 +44,8 @@ async function copy(source: string, { inode }: Sighting, target: string | Buffer
     const opened = `/proc/self/fd/${file.fd}`;
     if (decodeName(await readlink(opened, 'buffer')) !== source || (await file.stat()).ino !== inode) return false;
     await copyFile(opened, target, constants.COPYFILE_FICLONE);
+    // Newer versions of Node.js give a copy its original's owner, which is what this one must not have.
+    await chown(target, process.geteuid?.() ?? -1, process.getegid?.() ?? -1);
     return true;
   } finally {
     await file.close();

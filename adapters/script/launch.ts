@@ -6,13 +6,16 @@ import { baseArguments, findBubblewrap, isWithin, SEAL_ARGUMENTS, SYSTEM_FOLDERS
 import type { ScriptSettings } from './settings.ts';
 
 const MIB = 1024 * 1024;
+const NODE_MAJOR = Number.parseInt(process.versions.node, 10);
+/** Newer versions of V8 reserve this for each isolate's code. The kernel counts it as data, though it is not used. */
+const CODE_RANGE_BYTES = NODE_MAJOR > 22 ? 512 * MIB : 0;
 /** What Node.js itself maps for threads, code and messages. */
-const RUNTIME_BYTES = 640 * MIB;
+const RUNTIME_BYTES = 640 * MIB + 2 * CODE_RANGE_BYTES;
 
 const require = createRequire(import.meta.url);
 
 /** No one version of isolated-vm builds on every supported Node.js. */
-const ISOLATED_VM = Number.parseInt(process.versions.node, 10) >= 22 ? 'isolated-vm' : 'isolated-vm-5';
+const ISOLATED_VM = NODE_MAJOR >= 22 ? 'isolated-vm' : 'isolated-vm-5';
 
 /** The refusal to give when isolated-vm is missing, or was built for another Node.js. */
 export function isolatesUnavailable(): ActionError {
