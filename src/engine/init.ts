@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { type Home, LOCAL_AGENT } from '../home/paths.ts';
-import { ensureLocalKey } from '../identity/enrolment.ts';
+import { ensureLocalKey, localKeyId } from '../identity/enrolment.ts';
 import { stateOf } from '../identity/lifetime.ts';
 import { DEFAULT_TENANT, hasWorkspace } from '../identity/principal.ts';
 import { starterPolicy } from '../policy/edit.ts';
@@ -57,6 +57,7 @@ export async function initWorkspace(
   await credentials.agents.ensure(agent, by);
   if (await ensureLocalKey(credentials.keys, home, agent, by)) created.push('key');
   for (const { record } of credentials.keys.of(LOCAL_AGENT)) {
+    if (parts.store.isShared && record.key_id !== localKeyId(home, LOCAL_AGENT)) continue;
     if (hasWorkspace(record, root) || record.tenant !== DEFAULT_TENANT || stateOf(record) === 'revoked') continue;
     await credentials.keys.change(record, { workspaces: [...record.workspaces, root] }, by);
   }

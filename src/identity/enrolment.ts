@@ -43,6 +43,12 @@ export async function ensureLocalKey(keys: Keys, home: Home, grant: Grant, by: s
   return true;
 }
 
+/** The id of the key that this home signs with for an actor. On a shared store the actor has other homes' keys too. */
+export function localKeyId(home: Home, actor: string): string | undefined {
+  const file = privateKeyFile(home, actor);
+  return existsSync(file) ? keyIdOf(readPrivateKey(file)) : undefined;
+}
+
 /** Gives a key's grant to a new key, and lets the old one run out after `overlapMs`. */
 export async function rotate(
   keys: Keys,

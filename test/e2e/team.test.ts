@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { spawnCli } from '../support/cli.ts';
 import { ALLOW_ALL, setUp, startDaemon } from '../support/daemon.ts';
 import { Postgres } from '../support/postgres.ts';
+import { scratch } from '../support/scratch.ts';
 import { sized } from '../support/soak.ts';
 import { localKey, openWire, proposal } from '../support/wire.ts';
 
@@ -64,6 +65,23 @@ test('a key, a token and a revocation made on one daemon hold on the other withi
   await (await sites[0].operator()).call('keys.revoke', { id: key_id });
   await setTimeout(1000);
   expect(await asBot()).toBe('KEY_REVOKED');
+});
+
+test("init and rotate leave other homes' keys alone", async () => {
+  const { sites } = await team(2);
+  expect((await sites[0].cli(['keys', 'rotate', '--overlap', '0s'])).code).toBe(0);
+  const keys = (await sites[0].cli(['keys', 'list', '--json'])).json;
+  const active = keys.filter(({ actor, expires_at }) => actor === 'agent:local' && !expires_at);
+  expect(active.map(({ workspaces }) => workspaces)).toEqual([[sites[1].ws], [sites[0].ws]]);
+  for (const site of sites) expect((await site.cli(['exec', 'true'])).code).toBe(0);
+});
+
+test('the vault is shared by daemons that share its key', async () => {
+  const key_file = join(scratch({ key: 'ab'.repeat(32) }), 'key');
+  const policy = { rules: [{ decision: 'allow', action: 'read_credential' }] };
+  const { sites } = await team(2, { config: { vault: { key_file } }, policy });
+  await sites[0].cli(['vault', 'store', 'github'], { input: 'made-up' });
+  expect((await sites[1].cli(['vault', 'token', 'github'])).stdout).toBe('made-up\n');
 });
 
 test('a published policy governs every daemon, and so does its next version', async () => {

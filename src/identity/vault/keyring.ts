@@ -90,7 +90,8 @@ export class Keyring {
     try {
       return decodeSavedText(readFileSync(this.file));
     } catch (error) {
-      const remedy = 'restore it, or name the right file in vault.key_file';
+      const remedy =
+        'restore it, copy it from a daemon that shares the store, or name the right file in vault.key_file';
       throw unavailable(
         `the vault key file ${this.file} cannot be read (${errnoOf(error) ?? messageOf(error)}); ${remedy}`,
       );

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parsePublicKey } from '../../home/key-file.ts';
 import { LOCAL_AGENT } from '../../home/paths.ts';
-import { enrol, rotate } from '../../identity/enrolment.ts';
+import { enrol, localKeyId, rotate } from '../../identity/enrolment.ts';
 import { type Lifetime, stateOf } from '../../identity/lifetime.ts';
 import { covers, EVERY, type Grant } from '../../identity/principal.ts';
 import type { TokenRecord } from '../../identity/tokens.ts';
@@ -48,12 +48,15 @@ export const CREDENTIAL_METHODS = {
     const {
       credentials: { keys },
       paths,
+      store,
     } = call.bailiff;
     const ofActor = managed(
       call,
       keys.of(params.id).map(({ record }) => record),
     );
-    const old = keys.get(params.id) ?? ofActor.find((record) => stateOf(record) === 'active');
+    const active = ofActor.filter((record) => stateOf(record) === 'active');
+    const own = store.isShared ? localKeyId(paths, params.id) : undefined;
+    const old = keys.get(params.id) ?? active.find(({ key_id }) => !own || key_id === own);
     const options = { overlapMs: params.overlap_ms, publicKey: params.public_key, by: call.principal.actor };
     return rotate(keys, paths, oneOf(call, old, 'key', params.id), options);
   }),
