@@ -70,6 +70,8 @@ export async function settle(dossier: Dossier, failed: boolean): Promise<void> {
 
 /** Writes the manifest and syncs it together with the staged entries. */
 export async function store(manifest: Manifest, dossier: Dossier, phase: Dossier['phase'], pace: Pace): Promise<void> {
+  // A changeset that only changes the modes of folders has had no need of its own folder yet.
+  await dossier.open();
   await writeManifest(dossier.manifestFile, manifest, pace);
   dossier.advance(phase, manifest.heading.id);
   const swaps = manifest.heading.beside === undefined ? manifest.swaps : [];

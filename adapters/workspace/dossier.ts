@@ -15,6 +15,8 @@ export type Phase = (typeof PHASES)[number];
 
 /** The part of the home that holds dossiers. */
 export class Shelves {
+  /** Pending while the folders are there and not yet durable. */
+  built: Promise<void> | undefined;
   readonly #folder: string;
   #mount: string | undefined;
 
@@ -24,8 +26,10 @@ export class Shelves {
 
   /** Makes whichever folders are missing. */
   async build(): Promise<void> {
-    for (const phase of PHASES) await fse.ensureDir(this.of(phase), 0o700);
-    await flushAll([this.#folder, `${dirname(this.#folder)}/.`]);
+    for (const phase of PHASES) fse.ensureDirSync(this.of(phase), 0o700);
+    const flushed = flushAll([this.#folder, `${dirname(this.#folder)}/.`]);
+    this.built = flushed.catch(() => {});
+    await flushed;
   }
 
   of(phase: Phase): string {
@@ -96,6 +100,7 @@ export class Dossier {
     this.#name = randomUUID();
     try {
       mkdirSync(this.folder, 0o700);
+      await this.shelves.built;
     } catch (error) {
       if (errnoOf(error) !== 'ENOENT') throw error;
       await this.shelves.build();

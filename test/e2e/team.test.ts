@@ -227,7 +227,7 @@ test('three daemons under load lose nothing and repeat nothing when one is kille
       const mark = `${lane}-${count};`;
       const edit = { target: lane, edits: [{ old: 'END', new: `${mark}END` }] };
       let result;
-      while (!result?.ok && result?.status !== 'interrupted') {
+      while (!/completed|interrupted/.test(result?.status)) {
         const wire = await openWire(site).catch(() => {});
         result = await wire
           ?.call('submit', proposal(site, 'edit_file', edit, { key, request_id: `${sites.indexOf(site)}${mark}` }))
@@ -257,8 +257,9 @@ test('three daemons under load lose nothing and repeat nothing when one is kille
   isLoading = false;
   await lanes;
 
+  // An outcome that was waiting for the database when its daemon died is recorded as interrupted, with its changes.
   const completed = new Set(
-    (await sites[0].entries()).filter(({ status }) => status === 'completed').map(({ id }) => id),
+    (await sites[0].entries()).filter(({ change_count }) => change_count > 0).map(({ id }) => id),
   );
   const made = new Map(
     sites.map((site) => [site, `${site.read('p')};${site.read('q')}`.split(';').filter((mark) => mark !== 'END')]),

@@ -60,6 +60,7 @@ describe.each(MOUNTS)('$mounts', ({ across }) => {
       "touch -- -rf $'new\\nline' $'caf\\xe9' __proto__",
       ['create -rf', 'create __proto__', 'create caf\ufffd', 'create new\nline'],
     ],
+    ['chmod 750 d', ['modify d']],
     ['ln a b; echo more >> b', ['modify a', 'create b']],
   ])('%s leaves the tree that a plain shell would, and is undone', async (script, changes) => {
     const site = rig(FILES, { across });

@@ -10,15 +10,17 @@ const SWAPS = sized(2000, 50_000);
 
 // Puts a folder and a link to the outside at one name in turn, holding each for a random part of a millisecond or two.
 const SWAPPER = `
-  const { renameSync, rmSync } = require('node:fs');
-  const { root, shared } = require('node:worker_threads').workerData;
+  const { mkdirSync, renameSync, rmSync, symlinkSync } = require('node:fs');
+  const { root, out, shared } = require('node:worker_threads').workerData;
   const put = (name) => {
     for (;;) {
       try { renameSync(root + '/' + name, root + '/d'); break; }
       catch { try { rmSync(root + '/d', { recursive: true, force: true }); } catch {} }
     }
     Atomics.wait(shared, 2, 0, Math.random() ** 3 * (name === 'folder' ? 4 : 1));
-    renameSync(root + '/d', root + '/' + name);
+    // An undo may have just taken it away, in place of the folder that it had made.
+    try { renameSync(root + '/d', root + '/' + name); }
+    catch { name === 'link' ? symlinkSync(out, root + '/link') : mkdirSync(root + '/folder'); }
   };
   while (Atomics.load(shared, 1) === 0) {
     put('folder');
@@ -38,7 +40,7 @@ test.each(MOUNTS)(
     const before = [snapshot(out), stamps()];
 
     const shared = new Int32Array(new SharedArrayBuffer(12));
-    const swapper = new Worker(SWAPPER, { eval: true, workerData: { root, shared } });
+    const swapper = new Worker(SWAPPER, { eval: true, workerData: { root, out, shared } });
     const ended = once(swapper, 'exit');
     const tally = { done: 0, stopped: 0 };
     const attempt = (work) =>
