@@ -9,7 +9,7 @@ import type { Pace } from './pace.ts';
 import { type Address, type Reach, withReach } from './reach.ts';
 import type { Fill } from './staged.ts';
 import { firstDifference, indexed, isAlike, type State, stateAt, survey } from './survey.ts';
-import { copyTree, loosen } from './trees.ts';
+import { copyTree, loosen, workingMode } from './trees.ts';
 
 /** Stages the changeset that puts back what the commit of `kept` displaced. */
 export function fillFromUndo(done: Manifest, kept: Dossier): Fill {
@@ -61,7 +61,8 @@ async function checkAsLeft({ path, before, after }: Swap, reach: Reach, pace: Pa
 async function isAsLeft(then: State, now: State, address: Address): Promise<boolean> {
   if (then.type !== now.type || then.size !== now.size) return false;
   // A folder takes the set-group-id bit from the one it is made in.
-  if ((then.mode ^ now.mode) & (now.type === 'dir' ? 0o777 : 0o7777)) return false;
+  const isKept = (mode: number): boolean => !((mode ^ now.mode) & (now.type === 'dir' ? 0o777 : 0o7777));
+  if (!isKept(then.mode) && !(now.type === 'dir' && isKept(workingMode(then)))) return false;
   if (then.sha256 === undefined) return isAlike(then, now);
   try {
     return (await hashAt(address)) === then.sha256;
@@ -106,10 +107,11 @@ async function restore({ path, before, after }: Swap, from: Address, to: Address
   if (before[0]?.type === 'file' && after[0]?.type === 'file') lutimesSync(to, new Date(), new Date());
 }
 
+/** A folder that the action closed to its owner may have been opened again, as it must be for anyone but root. */
 function reversed({ path, from, to }: ModeChange, reach: Reach): ModeChange {
   const now = stateAt(reach.find(path), path);
-  if (now?.type !== 'dir' || now.mode !== to) throw laterWork(path);
-  return { path, from: to, to: from };
+  if (now?.type !== 'dir' || ![to, workingMode({ type: 'dir', mode: to })].includes(now.mode)) throw laterWork(path);
+  return { path, from: now.mode, to: from };
 }
 
 function laterWork(path: string): ActionError {

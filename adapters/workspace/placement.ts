@@ -105,6 +105,8 @@ export function flushFolders(placement: Placement, finish: () => Promise<void> |
   const folders = new Map(inside.map((path) => [parentOf(path), path]));
   const narrow = manifest.swaps.some((swap) => swap.after.some(isNarrow));
   return new Flush(narrow ? Number.POSITIVE_INFINITY : folders.size).of(async (flush) => {
+    // A filesystem is synced by opening one of its folders anew, so that must be one that stays open to its owner.
+    if (flush.coversFilesystem) flush.add(`${parentOf(reach.at('-'))}/.`);
     for (const path of folders.values()) {
       const folder = reach.parent(path);
       if (folder) flush.add(`${folder.prefix}/.`);

@@ -151,6 +151,15 @@ it('works at a path with commas, colons and quotes, with its home inside', async
   expect(result).toMatchObject({ output: { stdout: '' }, changes: [{ path: 'm', op: 'create' }] });
 });
 
+it('commits what a command closed to its owner, and undoes it once that is opened', async () => {
+  const site = await startDaemon({ user: true, files: { 'd/x': 'old' } });
+  const { id, ok } = await site.agent.runShell({ command: 'echo new > d/x; mkdir -p d/n/m; chmod 0 d/x d/n d' });
+  expect([ok, statSync(site.path('d')).mode & 0o777]).toEqual([true, 0]);
+  for (const folder of ['d', 'd/n']) chmodSync(site.path(folder), 0o700);
+  expect(await site.agent.undo(id)).toMatchObject({ ok: true });
+  expect([site.read('d/x'), site.has('d/n')]).toEqual(['old', false]);
+});
+
 // Only root can make another user's files.
 if (IS_ROOT) {
   describe('files of other users and groups', () => {
