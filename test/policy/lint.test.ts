@@ -38,7 +38,7 @@ test.each([
   [{ read: [] }, 'its list is empty'],
   [{ read: 'src/*.ts', except: 'src/**' }, 'leaves nothing'],
   [{ read: 'a', when: '1 > 2' }, 'always false'],
-  [{ read: '../shared/**' }, 'outside the workspace'],
+  [{ read: '../other/**' }, 'outside the workspace'],
   [{ action: 'edit_file' }, 'can never match edit_file'],
   [{ run: 'vite', staged: false, writable: 'dist' }, 'file rules cannot apply to what they write in dist'],
 ])('%j gets a warning', (rule, message) => {
