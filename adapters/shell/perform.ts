@@ -12,6 +12,7 @@ import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Limits } from '../sandbox/settings.ts';
 import type { Job } from '../sandbox/startup.ts';
 import type { Depot } from '../workspace/depot.ts';
+import type { Overlay } from '../workspace/types.ts';
 import { Capture } from './capture.ts';
 import { Connections } from './connections.ts';
 import {
@@ -65,7 +66,7 @@ export async function performCommand(
     try {
       if (breach) throw breach;
       if (signal.aborted) return { output, warnings };
-      const ending = await conclude(means, sandbox, output, { scope, id: mandate.id, startedAt });
+      const ending = await conclude(means, sandbox, output, { scope, id: mandate.id, startedAt, dryRun });
       return { ...ending, output, warnings: [...warnings, ...(ending.warnings ?? [])] };
     } catch (error) {
       if (!(error instanceof ActionError)) throw error;
@@ -128,7 +129,7 @@ async function conclude(
   { pool, depot, limits }: Means,
   sandbox: Sandbox,
   { exit_code: exitCode, stderr }: Ran['output'],
-  action: { readonly scope: Scope; readonly id: string; readonly startedAt: number },
+  action: Pick<Overlay, 'scope' | 'id' | 'startedAt' | 'dryRun'>,
 ): Promise<Outcome> {
   const { layout, folder, uppers } = sandbox;
   if (exitCode === null) {

@@ -49,6 +49,10 @@ export function flushAll(addresses: readonly Address[]): Promise<void> {
   });
 }
 
+export function flushFilesystemOf(address: Address): Promise<void> {
+  return new Flush(Number.POSITIVE_INFINITY).of(async (flush) => flush.add(address));
+}
+
 function syncEntry(fd: number): Promise<void> {
   // Some network and FUSE filesystems cannot sync a folder, and say so with EINVAL.
   return new Promise((resolve, reject) => {

@@ -4,6 +4,7 @@ import type { Warning } from '../../src/protocol/result.ts';
 import { hashAt, readAt } from './content.ts';
 import type { Dossier } from './dossier.ts';
 import { conflict, explained } from './failures.ts';
+import { flushFilesystemOf } from './flush.ts';
 import { isRefreshOf } from './git-index.ts';
 import { Intake } from './intake.ts';
 import type { ModeChange, Swap } from './manifest.ts';
@@ -17,6 +18,7 @@ import type { Overlay } from './types.ts';
 
 const MAX_INDEX_BYTES = 64 << 20;
 const MAX_NAMED_PATHS = 5;
+const WRITE_BACK_AFTER_ENTRIES = 500;
 
 /** A folder that is in both the upper layer and the workspace. `upper` and `lower` are the prefixes of its entries. */
 interface Level {
@@ -44,6 +46,8 @@ export class OverlayScan {
   readonly #setId: string[] = [];
   /** Copies of a workspace file that is no longer there, in a folder that changed during the run. */
   readonly #orphans: string[] = [];
+  #taken = 0;
+  #writeBack: Promise<void> | undefined;
 
   constructor(overlay: Overlay, dossier: Dossier, pace: Pace) {
     this.#overlay = overlay;
@@ -61,6 +65,8 @@ export class OverlayScan {
         await this.#merge(upper, lower, { path: at, opaque: false, arrived: false, stirred: this.#isStirred(lower) });
       }
     });
+    // The kernel reports a failed write to one sync only, so the commit's own would not hear of it.
+    await this.#writeBack;
     // Unless the command moved it there, which would have displaced something, the original was deleted from outside.
     const [orphan] = this.#orphans;
     if (orphan !== undefined && this.#swaps.every((swap) => swap.before.length === 0)) throw conflict(orphan);
@@ -123,8 +129,10 @@ export class OverlayScan {
   async #take(upper: Address, made: State, old: State | undefined, slot: number): Promise<State[]> {
     if (old?.type === made.type) keepOwner(upper, old);
     // The top was opened up when it was first looked at, so its own mode is put back in the record.
-    const vet = (address: Address, state: State) => this.#vet(address, state.path === made.path ? made : state);
-    const after = await this.#intake.take(upper, made.path, vet);
+    const after = await this.#intake.take(upper, made.path, (address, state) => {
+      if (++this.#taken === WRITE_BACK_AFTER_ENTRIES) this.#startWriteBack();
+      return this.#vet(address, state.path === made.path ? made : state);
+    });
     try {
       renameSync(encodeName(upper), this.#dossier.incoming(slot));
     } catch (error) {
@@ -132,6 +140,14 @@ export class OverlayScan {
       await copyTree(upper, this.#dossier.incoming(slot), this.#pace);
     }
     return after;
+  }
+
+  /** The disk takes a large tree while the rest of it is scanned, which leaves the commit's sync little to do. */
+  #startWriteBack(): void {
+    if (this.#overlay.dryRun) return;
+    this.#writeBack = flushFilesystemOf(this.#overlay.folder);
+    // A scan that fails meanwhile never waits for it.
+    this.#writeBack.catch(() => {});
   }
 
   /** Takes out of a staged entry what must not reach the workspace. A link stays a link: nothing here follows one. */

@@ -61,6 +61,8 @@ export interface Overlay {
   readonly startedAt: number;
   /** More staged bytes than this is `LIMIT_EXCEEDED`. */
   readonly maxBytes: number;
+  /** The changeset will be dropped, so nothing of it needs to reach the disk. */
+  readonly dryRun?: boolean;
 }
 
 /** Where changesets are made, and kept until they are committed, undone or too old. */

@@ -4,16 +4,20 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { listAttributesSync } from '@napi-rs/xattr';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { runSystemTool } from '../../../adapters/workspace/system-tool.ts';
 import { scratch } from '../../support/scratch.ts';
 import { brief, failure, leftovers, MOUNTS, rig, snapshot } from './rig.ts';
+
+// Calls go through to the real one, except where a test makes one fail.
+vi.mock('../../../adapters/workspace/system-tool.ts', { spy: true });
 
 const env = { PATH: process.env.PATH, GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1' };
 const shell = (script, cwd) => execFileSync('bash', ['-c', script], { cwd, env, stdio: 'pipe' }).toString();
 const listed = ({ changes }) => changes.map(({ op, path }) => `${op} ${path}`);
 
 /** Runs a script over a real overlay of the workspace. Gives the step that turns the upper folder into a changeset. */
-async function over({ depot, scope, root, out, nextId }, script, { maxBytes = 1 << 30 } = {}) {
+async function over({ depot, scope, root, out, nextId }, script, { maxBytes = 1 << 30, dryRun = false } = {}) {
   const folder = await depot.stagingFolder(scope);
   const lowers = { '.': root, ...(scope.workspace.gitFolder && { '.git': out }) };
   const layers = Object.keys(lowers).map((at, index) => ({ at, upper: join(folder, `upper${index}`) }));
@@ -28,7 +32,7 @@ async function over({ depot, scope, root, out, nextId }, script, { maxBytes = 1 
   const id = nextId();
   return async () => {
     try {
-      return Object.assign(await depot.fromOverlay({ scope, id, folder, layers, startedAt, maxBytes }), { id });
+      return Object.assign(await depot.fromOverlay({ scope, id, folder, layers, startedAt, maxBytes, dryRun }), { id });
     } finally {
       await depot.dropStagingFolder(folder);
       expect(existsSync(folder)).toBe(false);
@@ -242,4 +246,24 @@ test('staging folders lie outside a workspace that holds the home, and a restart
   expect([folder.startsWith(top), existsSync(folder)]).toEqual([false, true]);
   await reopen().recover(new Set());
   expect(existsSync(folder)).toBe(false);
+});
+
+describe('a large tree', () => {
+  const script = 'mkdir t; touch t/{1..600}';
+
+  test('is refused if the disk fails while it is scanned, though a later sync would succeed', async () => {
+    const site = rig(FILES);
+    const before = snapshot(site.root);
+    vi.mocked(runSystemTool).mockResolvedValueOnce(undefined);
+    await expect(staged(site, script)).rejects.toMatchObject({ code: 'IO_ERROR' });
+    expect(snapshot(site.root)).toEqual(before);
+    await (await staged(site, script)).commit();
+    expect(readdirSync(join(site.root, 't'))).toHaveLength(600);
+  });
+
+  test('is not synced in a dry run', async () => {
+    vi.mocked(runSystemTool).mockClear();
+    expect((await staged(rig(FILES), script, { dryRun: true })).changes).toHaveLength(600);
+    expect(runSystemTool).not.toHaveBeenCalled();
+  });
 });
