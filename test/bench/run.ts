@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 
@@ -26,11 +27,24 @@ function cells({ work, value, unit = '', against, floor, atMost, atLeast, skippe
   return [work, `${round(value)} ${unit}`, ...beside, target, target && (met ? 'met' : 'MISSED')];
 }
 
-console.log(
-  `${cpus().length} × ${cpus()[0].model}, ${round(totalmem() / 2 ** 30)} GiB, Linux ${release()}, Node.js ${process.version}\n`,
-);
-console.log('| Work | Measured | Floor or peer | Ratio | Target | |\n|---|---|---|---|---|---|');
-for (const name of wanted.length > 0 ? wanted : names) {
+async function measureHere(name) {
   const { default: measure } = await import(`./${name}.bench.ts`);
   for (const row of await measure(given.get(name))) console.log(`| ${cells(row).join(' | ')} |`);
+}
+
+/** A floor such as spawning costs more in a large process, so no benchmark inherits the memory of an earlier one. */
+function measureApart(name) {
+  const word = given.get(name) === undefined ? name : `${name}=${given.get(name)}`;
+  const options = { stdio: 'inherit', env: { ...process.env, BENCH_PART: '1' } };
+  if (spawnSync(process.execPath, [...process.execArgv, process.argv[1], word], options).status !== 0)
+    process.exitCode = 1;
+}
+
+if (process.env.BENCH_PART) await measureHere(wanted[0]);
+else {
+  console.log(
+    `${cpus().length} × ${cpus()[0].model}, ${round(totalmem() / 2 ** 30)} GiB, Linux ${release()}, Node.js ${process.version}\n`,
+  );
+  console.log('| Work | Measured | Floor or peer | Ratio | Target | |\n|---|---|---|---|---|---|');
+  for (const name of wanted.length > 0 ? wanted : names) measureApart(name);
 }
