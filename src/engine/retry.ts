@@ -1,6 +1,6 @@
-import { hash } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { canonicalJson } from '../protocol/canonical.ts';
+import { eachCanonicalSlice } from '../gates/canonical-slices.ts';
 import { type Refusal, refuse } from '../protocol/errors.ts';
 import type { Method, Request } from '../protocol/proposal.ts';
 import type { Result } from '../protocol/result.ts';
@@ -33,7 +33,9 @@ export async function bindRequest(
   const { store, actions } = parts;
   const key = claimKey('request', tenant, actor, request_id);
   const asked = [method === 'verify' ? 'submit' : method, folder, intent.name, intent.payload];
-  const digest = hash('sha256', canonicalJson(asked), 'base64url').slice(0, 24);
+  const hash = createHash('sha256');
+  await eachCanonicalSlice(asked, (text) => hash.update(text));
+  const digest = hash.digest('base64url').slice(0, 24);
   const value = `${id} ${digest}`;
 
   // The first sending may still be on its way to the log, or may yet give the id back.

@@ -1,11 +1,12 @@
 import type { Credentials } from '../identity/credentials.ts';
 import type { Principal } from '../identity/principal.ts';
-import { signedText } from '../protocol/canonical.ts';
+import { signedPart } from '../protocol/canonical.ts';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import { type Method, type Proposal, proposalSchema, type Request } from '../protocol/proposal.ts';
 import { conform } from '../protocol/shape.ts';
 import { claimKey } from '../store/claim-key.ts';
 import { FRESH_MS, type Store, type Write } from '../store/store.ts';
+import { eachCanonicalSlice } from './canonical-slices.ts';
 import { type RateLimits, Rates } from './rate.ts';
 import { Signatures } from './signature.ts';
 import { checkTimestamp, SKEW_SECONDS } from './timestamp.ts';
@@ -41,16 +42,16 @@ export class Gates {
   }
 
   async admit(method: Method, sent: unknown): Promise<Admitted | TurnedAway> {
-    const read = readProposal(sent);
+    const read = await readProposal(sent);
     if (isRefusal(read)) return read;
-    const { proposal, text } = read;
+    const { proposal, message } = read;
 
     const stale = checkTimestamp(proposal.timestamp, Date.now());
     if (stale) return stale;
 
     await this.#store.caughtUp(FRESH_MS);
     const { key_id: keyId, signature } = proposal.auth;
-    const principal = await this.signatures.signerOf({ actor: proposal.actor.id, keyId, text, signature });
+    const principal = await this.signatures.signerOf({ actor: proposal.actor.id, keyId, message, signature });
     if (isRefusal(principal)) return principal;
 
     // The nonce is looked at first and reported second, so that a replay spends none of the real actor's quota.
@@ -90,11 +91,15 @@ export class Gates {
   }
 }
 
-function readProposal(sent: unknown): { readonly proposal: Proposal; readonly text: string } | Refusal {
+async function readProposal(
+  sent: unknown,
+): Promise<{ readonly proposal: Proposal; readonly message: Buffer } | Refusal> {
   const checked = conform(proposalSchema, sent, '');
   if (isRefusal(checked)) return checked;
   try {
-    return { proposal: checked.value, text: signedText(sent as Proposal) };
+    const slices: Buffer[] = [];
+    await eachCanonicalSlice(signedPart(sent as Proposal), (text) => slices.push(Buffer.from(text)));
+    return { proposal: checked.value, message: Buffer.concat(slices) };
   } catch {
     return refuse('SCHEMA_INVALID', 'the proposal has a number too large for JSON; send it as a string');
   }

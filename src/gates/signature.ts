@@ -8,7 +8,7 @@ import { decodeSignature } from '../protocol/signature.ts';
 export interface Signed {
   readonly actor: string;
   readonly keyId?: string;
-  readonly text: string;
+  readonly message: Buffer;
   readonly signature: string;
 }
 
@@ -34,7 +34,7 @@ export class Signatures {
 
   async #signerAmong(
     all: readonly TrustedKey[],
-    { actor, keyId, text, signature }: Signed,
+    { actor, keyId, message, signature }: Signed,
   ): Promise<Principal | Refusal> {
     const keys = keyId ? all.filter(({ record }) => record.key_id === keyId) : all;
     const standingOf = ({ record }: TrustedKey): Principal | Refusal =>
@@ -45,7 +45,6 @@ export class Signatures {
       return refuse('KEY_NOT_TRUSTED', `${what}; an operator can enrol one with \`bailiff keys add\``);
     }
     const bytes = decodeSignature(signature);
-    const message = Buffer.from(text);
     // On a shared store an actor can have a key for each machine, and the same one usually signs again.
     const usual = keys.length > 1 ? keys.find(({ record }) => record.key_id === this.#lastUsed.get(actor)) : undefined;
     for (const trusted of usual ? new Set([usual, ...keys]) : keys) {

@@ -105,7 +105,11 @@ export class Session {
     const who =
       'token' in params
         ? await credentials.ofBearer(params.token)
-        : await gates.signatures.signerOf({ ...params, keyId: params.key_id, text: loginText(challenge ?? '') });
+        : await gates.signatures.signerOf({
+            ...params,
+            keyId: params.key_id,
+            message: Buffer.from(loginText(challenge ?? '')),
+          });
     if (isRefusal(who)) {
       const claimed = 'token' in params ? { offered: params.token } : { actor: params.actor, offered: params.key_id };
       if (who.refused === 'KEY_NOT_TRUSTED') credentials.shadows.see({ ...claimed, via: 'login' });
