@@ -5,7 +5,8 @@ import { promisify } from 'node:util';
 import { Site } from '../support/site.ts';
 import { interleave, median, mustSucceed, type Row } from './measure.ts';
 
-const run = promisify(execFile);
+// Node.js gives a child sockets for its streams, and Bash then takes itself for a remote shell and reads ~/.bashrc.
+const bash = (command) => promisify(execFile)('bash', ['--norc', '-c', command]);
 const FILES = 20_000;
 const CODING = { extends: ['coding'] };
 const APART = { rounds: 30, warmup: 3, pauseMs: 150 };
@@ -35,7 +36,7 @@ async function withSites(options, work) {
 }
 
 async function againstBash(site): Promise<Row> {
-  const { staged, bare } = await interleave({ staged: trivial(site), bare: () => run('bash', ['-c', 'true']) }, APART);
+  const { staged, bare } = await interleave({ staged: trivial(site), bare: () => bash('true') }, APART);
   const figures = { value: median(staged), floor: median(bare), unit: 'ms' };
   return { work: 'Trivial command, staged, 150 ms apart', against: 'bare bash -c', ...figures, atMost: 1.25 };
 }
@@ -54,7 +55,7 @@ async function againstPeer(site): Promise<Row> {
       filesystem: { denyRead: [], allowWrite: [site.ws], denyWrite: [] },
     });
     const peer = async () => {
-      await run('bash', ['-c', await SandboxManager.wrapWithSandbox('true')]);
+      await bash(await SandboxManager.wrapWithSandbox('true'));
       SandboxManager.cleanupAfterCommand();
     };
     const samples = await interleave({ staged: trivial(site), peer }, BACK_TO_BACK);
