@@ -1,11 +1,13 @@
-import { mkdirSync } from 'node:fs';
+import { closeSync, mkdirSync } from 'node:fs';
 import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { MayRead } from '../../src/engine/changeset.ts';
+import { clearName } from '../../src/home/clear-name.ts';
 import type { FileDiff } from '../../src/protocol/result.ts';
 import { steadyNow } from '../../src/protocol/steady-clock.ts';
 import { flushAll } from '../workspace/paths/flush.ts';
-import { encodeName, isWithin, parentOf } from '../workspace/paths/names.ts';
+import { makeFolders } from '../workspace/paths/make-folders.ts';
+import { encodeName, nameOf, parentOf } from '../workspace/paths/names.ts';
 import { pacer } from '../workspace/paths/pace.ts';
 import { removeTree } from '../workspace/paths/trees.ts';
 import type { UndoSettings } from '../workspace/undo/settings.ts';
@@ -34,28 +36,31 @@ export class TakenBack {
     return join(this.#folder, id, 'files');
   }
 
-  /** Copies the files as they are now, which may be later than what was judged. */
+  /** Copies the files as they are now, which may be later than what was judged, in place of any earlier copy. */
   async keep(id: string, trees: Trees, differences: readonly Difference[], diff: readonly FileDiff[]): Promise<void> {
-    const [files, pace] = [this.filesOf(id), pacer()];
+    const [files, summary, pace] = [this.filesOf(id), join(this.#folder, id, 'summary.json'), pacer()];
     mkdirSync(files, { recursive: true, mode: 0o700 });
-    const links: string[] = [];
-    const made = new Set([this.#folder, dirname(files), files]);
+    const made = new Set<string>();
     let bytes = 0;
     for (const { path } of differences) {
       const state = trees.state('draft', path);
       if (!state || state.type === 'dir') continue;
-      // A folder that became a link during this copy must not lead a later file elsewhere.
-      if (links.some((link) => isWithin(link, path))) continue;
-      if (state.type === 'symlink') links.push(path);
-      mkdirSync(encodeName(join(files, parentOf(path))), { recursive: true });
-      const isCopied = await copyFromDraft(trees, state, join(files, path));
-      const written = isCopied && state.type === 'file' ? path : parentOf(path);
-      for (let at = written; at !== '.'; at = parentOf(at)) made.add(join(files, at));
+      // What was copied as a link may be a folder by now, and the link must not lead that folder's files elsewhere.
+      const folder = makeFolders(files, parentOf(path), { clears: true });
+      const place = `/proc/self/fd/${folder}/${nameOf(path)}`;
+      try {
+        clearName(encodeName(place));
+        const isCopied = await copyFromDraft(trees, state, place);
+        for (let at = isCopied && state.type === 'file' ? path : parentOf(path); at !== '.'; at = parentOf(at))
+          made.add(at);
+      } finally {
+        closeSync(folder);
+      }
       bytes += state.size;
       await pace();
     }
-    await writeFile(join(this.#folder, id, 'summary.json'), JSON.stringify({ bytes, diff } satisfies Summary));
-    await flushAll([...made, join(this.#folder, id, 'summary.json')]);
+    await writeFile(summary, JSON.stringify({ bytes, diff } satisfies Summary));
+    await flushAll([this.#folder, dirname(files), files, summary, ...[...made].map((path) => join(files, path))]);
   }
 
   async diff(id: string, mayRead: MayRead): Promise<FileDiff[] | undefined> {

@@ -1,11 +1,10 @@
-import { closeSync, constants, fstatSync, lchownSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { join, normalize } from 'node:path';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { makeFolders } from '../../workspace/paths/make-folders.ts';
 import { guardOf } from '../../workspace/paths/resolve.ts';
 import type { Account } from './machine.ts';
-
-const FOLDER_NOT_LINK = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW;
 
 /** A folder that an unstaged command writes directly. */
 export interface Writable {
@@ -25,28 +24,15 @@ export function openWritable(scope: Scope, given: string, account: Account): Wri
   if (refusal) throw new ActionError(refusal.refused, refusal.reason);
   const [start, steps] = gitFolder && names[0] === '.git' ? [gitFolder, names.slice(1)] : [root, names];
 
-  let descriptor = openSync(start, FOLDER_NOT_LINK);
   try {
-    for (const name of steps) {
-      const parent = descriptor;
-      descriptor = enter(`/proc/self/fd/${parent}/${name}`, account);
-      closeSync(parent);
-    }
-    return { folder: join(start, ...steps), inode: fstatSync(descriptor).ino };
+    const descriptor = makeFolders(start, steps.join('/'), {
+      owner: account.uid === process.getuid?.() ? undefined : account,
+    });
+    const { ino } = fstatSync(descriptor);
+    closeSync(descriptor);
+    return { folder: join(start, ...steps), inode: ino };
   } catch (cause) {
     const remedy = 'it must be a real folder, with no link on the way';
     throw new ActionError('WRONG_TYPE', `the writable folder ${given} cannot be used (${errnoOf(cause)}); ${remedy}`);
-  } finally {
-    closeSync(descriptor);
   }
-}
-
-function enter(path: string, { uid, gid }: Account): number {
-  try {
-    mkdirSync(path);
-    if (uid !== process.getuid?.()) lchownSync(path, uid, gid);
-  } catch (error) {
-    if (errnoOf(error) !== 'EEXIST') throw error;
-  }
-  return openSync(path, FOLDER_NOT_LINK);
 }

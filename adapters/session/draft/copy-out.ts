@@ -1,6 +1,7 @@
 // Stages what a session changed. Its processes are alive, so everything is copied, and only the copy is judged and committed.
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { ContentRecorder } from '../../workspace/changeset/content-recorder.ts';
+import { withIncoming } from '../../workspace/changeset/incoming.ts';
 import type { ModeChange, Swap } from '../../workspace/changeset/manifest.ts';
 import type { Fill } from '../../workspace/changeset/staged.ts';
 import { conflict } from '../../workspace/paths/failures.ts';
@@ -35,23 +36,26 @@ export function fillFromDraft(
     const byPath = new Map(differences.map((each) => [each.path, each]));
     await folder.open();
     const writeBack = differences.length >= WRITE_BACK_FROM_ENTRIES && startWriteBack(folder.folder);
-    for (const difference of differences) {
-      const { path, draft, real } = difference;
-      checkLength(path);
-      if (draft?.type === 'dir' && real?.type === 'dir') {
-        modes.push({ path, from: real.mode, to: draft.mode });
-        continue;
+    await withIncoming(folder, async (placeOf) => {
+      for (const difference of differences) {
+        const { path, draft, real } = difference;
+        checkLength(path);
+        if (draft?.type === 'dir' && real?.type === 'dir') {
+          modes.push({ path, from: real.mode, to: draft.mode });
+          continue;
+        }
+        const top = topOf.get(parentOf(path)) ?? path;
+        topOf.set(path, top);
+        if (top === path) tops.set(path, { top: difference, slot: tops.size });
+        // The session works on while it is compared, so an entry may lie below what was a link or a file a moment before.
+        const place = draft && placeOf(tops.get(top)?.slot ?? 0, top, path);
+        const isCopied = draft && place !== undefined && (await copyFromDraft(trees, draft, place));
+        if (isCopied) await restorer.restore(trees, difference, place);
+        if (isCopied && real?.type === draft.type) keepOwner(place, real);
+        if ((draft && !isCopied) || leftOut.has(top)) leftOut.add(path);
+        await pace();
       }
-      const top = topOf.get(parentOf(path)) ?? path;
-      topOf.set(path, top);
-      if (top === path) tops.set(path, { top: difference, slot: tops.size });
-      const place = folder.incoming(tops.get(top)?.slot ?? 0) + path.slice(top.length);
-      const isCopied = draft && (await copyFromDraft(trees, draft, place));
-      if (isCopied) await restorer.restore(trees, difference, place);
-      if (isCopied && real?.type === draft.type) keepOwner(place, real);
-      if ((draft && !isCopied) || leftOut.has(top)) leftOut.add(path);
-      await pace();
-    }
+    });
 
     const contents = new ContentRecorder(pace);
     const swaps: Swap[] = [];

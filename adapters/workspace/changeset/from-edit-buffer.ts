@@ -9,6 +9,7 @@ import { type Address, type PathWalker, type Roots, setMode, withWalker } from '
 import type { EntryType } from '../types.ts';
 import { ContentRecorder } from './content-recorder.ts';
 import type { ChangesetFolder } from './folder.ts';
+import { withIncoming } from './incoming.ts';
 import type { ModeChange, Swap } from './manifest.ts';
 
 /** What an edit buffer has at a path. */
@@ -38,28 +39,33 @@ export function fillFromEditBuffer({ roots, changed, seen }: Sketch, changeFolde
     const topOf = new Map<string, (typeof tops)[number]>();
     const modes: ModeChange[] = [];
 
-    for (const path of [...changed.keys()].sort()) {
-      const [before, node] = [seen.get(path), changed.get(path)];
-      if (!before && !node) continue;
-      if (before?.type === 'dir' && node?.type === 'dir') {
-        if (node.mode !== undefined && node.mode !== before.mode)
-          modes.push({ path, from: before.mode, to: node.mode });
-        continue;
-      }
-      const top = topOf.get(parentOf(path)) ?? { path, slot: tops.length, before: [] };
-      topOf.set(path, top);
-      if (before) top.before.push(before);
-      await explained(`change ${path}`, async () => {
-        if (top.path === path) {
-          tops.push(top);
-          // The committer would open a read-only folder, as a command's own chmod calls for. An intent may not.
-          accessSync(`${parentOf(walker.at(path))}/.`, constants.W_OK);
-          await changeFolder.open();
+    await withIncoming(changeFolder, async (placeOf) => {
+      for (const path of [...changed.keys()].sort()) {
+        const [before, node] = [seen.get(path), changed.get(path)];
+        if (!before && !node) continue;
+        if (before?.type === 'dir' && node?.type === 'dir') {
+          if (node.mode !== undefined && node.mode !== before.mode)
+            modes.push({ path, from: before.mode, to: node.mode });
+          continue;
         }
-        if (node) await make(changeFolder.incoming(top.slot) + path.slice(top.path.length), node, walker);
-      });
-      await pace();
-    }
+        const top = topOf.get(parentOf(path)) ?? { path, slot: tops.length, before: [] };
+        topOf.set(path, top);
+        if (before) top.before.push(before);
+        await explained(`change ${path}`, async () => {
+          if (top.path === path) {
+            tops.push(top);
+            // The committer would open a read-only folder, as a command's own chmod calls for. An intent may not.
+            accessSync(`${parentOf(walker.at(path))}/.`, constants.W_OK);
+            await changeFolder.open();
+          }
+          if (!node) return;
+          const place = placeOf(top.slot, top.path, path);
+          if (place === undefined) throw conflict(parentOf(path));
+          await make(place, node, walker);
+        });
+        await pace();
+      }
+    });
 
     const contents = new ContentRecorder(pace);
     const withOwnMode = (_: Address, state: State) => {

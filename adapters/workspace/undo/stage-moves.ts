@@ -1,8 +1,10 @@
 import { lutimesSync } from 'node:fs';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
+import { withIncoming } from '../changeset/incoming.ts';
 import type { ModeChange, Swap } from '../changeset/manifest.ts';
 import type { Fill } from '../changeset/staged.ts';
+import { conflict } from '../paths/failures.ts';
 import { encodeName, parentOf, shown } from '../paths/names.ts';
 import type { Pace } from '../paths/pace.ts';
 import { copyEntry } from '../paths/trees.ts';
@@ -18,12 +20,13 @@ export function fillFromMoves(moves: ReadonlyMap<string, Move>): Fill {
     const swaps: Swap[] = [];
     for (const [top, tree] of trees) {
       const slot = swaps.length;
-      const incoming = changeFolder.incoming(slot);
-      for (const [path, move] of tree) {
-        await restore(move, incoming + path.slice(top.length));
-        await pace();
-      }
-      const after = await contents.take(incoming, top, (_, state) => {
+      await withIncoming(changeFolder, async (placeOf) => {
+        for (const [path, move] of tree) {
+          await restore(move, placeOf(slot, top, path));
+          await pace();
+        }
+      });
+      const after = await contents.take(changeFolder.incoming(slot), top, (_, state) => {
         // A copy drops the set-id bits of a file whose owner it could not keep.
         const { mode = state.mode } = tree.get(state.path)?.target?.state ?? {};
         return { ...state, mode: state.mode & (mode | ~0o700) };
@@ -56,9 +59,10 @@ async function grouped(moves: ReadonlyMap<string, Move>, pace: Pace) {
   return { trees, modes };
 }
 
-async function restore({ present, target }: Move, to: Address): Promise<void> {
+async function restore({ present, target }: Move, to: Address | undefined): Promise<void> {
   if (!target) return;
   const { state } = target;
+  if (to === undefined) throw conflict(parentOf(state.path));
   const from = state.type === 'file' ? target.address() : '';
   if (from === undefined) {
     const cause = 'it was written through another link or an open descriptor, or removed';
