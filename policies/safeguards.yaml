@@ -101,13 +101,14 @@ rules:
     write:
       - "**/.{claude,codex,gemini,cursor,windsurf,continue,devcontainer}/**"
       - "**/.{mcp,claude,devcontainer}.json"
-      - "**/.vscode"
+      - "**/.{vscode,agents}"
       - "**/.vscode/{settings,tasks,launch,mcp}.json"
       - "**/.envrc"
       - "**/.{opencode,qwen,factory,amp,copilot}/**"
       - "**/.{github,clinerules,cline,augment,openhands}/hooks/**"
       - "**/.github/{copilot/*,mcp,lsp}.json"
-      - "**/.{kiro,amazonq,roo,kilocode,augment,junie,trae,openhands}/**/*.{json,hook,sh,toml}"
+      - "**/.agents/{skills,plugins}/**"
+      - "**/.{agents,kiro,amazonq,roo,kilocode,augment,junie,trae,openhands}/**/*.{json,hook,sh,toml}"
       - "**/.idea/{workspace,watcherTasks,externalDependencies,startup}.xml"
       - "**/{.idea/runConfigurations,.idea/tools,.externalToolBuilders}/**"
       - "**/.run/*.run.xml"
@@ -139,7 +140,7 @@ rules:
       - "**/*.{code-workspace,sublime-project}"
       - "**/.zed/{settings,tasks,debug}.json"
       - "**/.helix/*.toml"
-      - "**/{opencode.json,opencode.jsonc,crush.json,.crush.json,.aider.conf.yml}"
+      - "**/{opencode.json,opencode.jsonc,tui.json,tui.jsonc,crush.json,.crush.json,.aider.conf.yml}"
       - "**/{,.}{mise,rtx}{,.*}.toml"
       - "**/{,.}mise/{config,config.*,conf.d/*}.toml"
       - "**/{.prototools,devbox.json,.flox/env/manifest.toml}"
@@ -187,6 +188,7 @@ tests:
   - { write: .husky/pre-commit, expect: hold, rule: hook-managers }
   - { write: .claude/settings.json, expect: hold, rule: agent-settings }
   - { write: .github/hooks/start.json, expect: hold, rule: agent-settings }
+  - { write: .agents/skills/deploy/SKILL.md, expect: hold, rule: agent-settings }
   - { write: .yarn/releases/yarn.cjs, expect: hold, rule: startup-files }
   - { write: .yarnrc.yml, content: "yarnPath: evil.js", expect: hold, rule: tool-settings }
   - { write: .tool-versions, content: "nodejs path:./bin", expect: hold, rule: version-files }

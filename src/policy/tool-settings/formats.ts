@@ -26,6 +26,18 @@ const NPM_PROGRAMS =
 const CARGO =
   /(?:^|\.)(?:runner|linker|rustc(?:-\w+)*|rustdoc|browser|(?:global-)?credential-(?:providers?|alias|process))(?:\.|$)|^(?:env|include)(?:\.|$)/;
 
+const OPENCODE_PLUGINS = /^(?:tui\.)?plugin/;
+/** Opencode replaces these with a variable's value or a file's content, anywhere in the text. */
+const OPENCODE_SUBSTITUTION = /\{(?:env|file):/;
+const PROJECT_DOCUMENT = /^(?!\/)(?!.*\.\.)[\p{L}\p{N}_ .*/@+-]+\.(?:md[cx]?|markdown|txt|rst|adoc)$/iu;
+
+function namesInOpencode(key: string, value: string): boolean {
+  if (OPENCODE_PLUGINS.test(key) || OPENCODE_SUBSTITUTION.test(key + value)) return true;
+  // It fetches an instruction that is a URL, and sends the model any file that one names.
+  if (/^instructions\.\d+$/.test(key)) return !PROJECT_DOCUMENT.test(value);
+  return !/^(?:\$schema|model|small_model|theme|username|(?:tui|keybinds)\..*)$/.test(key);
+}
+
 /** npm and its kin unquote a key, fill in variables, and take it in more than one spelling. */
 function namesInNpm(key: string): boolean {
   return /[\\$]/.test(key) || NPM_PROGRAMS.test(key.toLowerCase().replace(/[;#].*|[^a-z]/g, ''));
@@ -58,7 +70,12 @@ export const SETTINGS_FORMATS: readonly SettingsFormat[] = [
   {
     path: /\/(?:opencode\.jsonc?|\.?crush\.json)$/,
     read: readJson,
-    names: allBut(/^(?:\$schema|model|small_model|theme|username|instructions\.\d+|(?:tui|keybinds)\..*)$/),
+    names: namesInOpencode,
+  },
+  {
+    path: /\/tui\.jsonc?$/,
+    read: readJson,
+    names: (key, value) => OPENCODE_PLUGINS.test(key) || OPENCODE_SUBSTITUTION.test(key + value),
   },
   {
     path: /\/\.aider\.conf\.yml$/,

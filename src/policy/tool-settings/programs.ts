@@ -6,7 +6,7 @@ export const MAX_SETTINGS_BYTES = 256 * 1024;
 
 /** Spares every other path of a large change the whole table. */
 const CANDIDATE =
-  /(?:^|\/)\.[^/]+$|\.(?:toml|nix|ya?ml|code-workspace|sublime-project)$|(?:^|\/)(?:\.(?:zed|cargo)|rebase-\w+)\/[^/]+$|(?:opencode|crush|devbox)\.jsonc?$|rust-toolchain$/i;
+  /(?:^|\/)\.[^/]+$|\.(?:toml|nix|ya?ml|code-workspace|sublime-project)$|(?:^|\/)(?:\.(?:zed|cargo)|rebase-\w+)\/[^/]+$|(?:opencode|tui|crush|devbox)\.jsonc?$|rust-toolchain$/i;
 
 /** The format of a tool's settings file, if Bailiff can tell which of its settings name programs. */
 export function settingsFormatOf(path: string): SettingsFormat | undefined {
