@@ -2,10 +2,9 @@ import { createReadStream, statSync } from 'node:fs';
 import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { execa } from 'execa';
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { findBubblewrap, systemMounts } from '../sandbox/launch/bubblewrap.ts';
+import { startConfined } from '../sandbox/launch/confined.ts';
 import { repositoryOf } from '../workspace/git/own-remotes.ts';
 
 const TIMEOUT_MS = 30 * 60 * 1000;
@@ -112,15 +111,16 @@ export class Pack {
   #git(args: readonly string[], input?: string, repository?: string) {
     const { workspace, otherRoots } = this.#scope;
     const known = repository ? ['--ro-bind-try', join(repository, 'objects'), '/known'] : [];
-    const sandbox = [
-      ...['--unshare-all', '--cap-drop', 'ALL', '--die-with-parent', '--new-session', ...systemMounts()],
-      ...['--dev', '/dev', '--bind', this.#folder, '/push', ...known, '--chdir', '/'],
-    ];
     const env = {
       ...{ PATH: '/usr/bin:/bin:/usr/local/bin', GIT_DIR: '/push', GIT_CONFIG_NOSYSTEM: '1' },
       ...(repository && { GIT_ALTERNATE_OBJECT_DIRECTORIES: '/known' }),
     };
-    const options = { env, extendEnv: false, input, encoding: 'latin1', reject: false, timeout: TIMEOUT_MS } as const;
-    return execa(findBubblewrap([workspace.root, ...otherRoots]), [...sandbox, '--', 'git', ...args], options);
+    const confined = {
+      argv: ['git', ...args],
+      env,
+      mounts: ['--bind', this.#folder, '/push', ...known],
+      workspaceRoots: [workspace.root, ...otherRoots],
+    };
+    return startConfined(confined, { input, encoding: 'latin1', timeout: TIMEOUT_MS } as const);
   }
 }

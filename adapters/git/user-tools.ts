@@ -3,12 +3,16 @@ import { delimiter, isAbsolute, join } from 'node:path';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { findBubblewrap, findProgram, isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { rootsSshSettings, SYSTEM_SSH_SETTINGS } from '../sandbox/home/ssh-settings.ts';
+import { UserFiles } from '../sandbox/home/user-files.ts';
+import { findBubblewrap, isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { findProgram } from '../sandbox/launch/programs.ts';
 import { realPathOf } from '../sandbox/layout/toolchains.ts';
 
 /**
  * Starts one of the user's own programs, such as ssh or git with its credential helper, with the user's settings, keys
  * and agent. Every workspace is an empty folder to it, so nothing that an agent could have written is read or run.
+ * It is not confined, since it acts with the user's own rights.
  */
 export function startUserTool(
   scope: Scope,
@@ -23,8 +27,13 @@ export function startUserTool(
   const hidden = [...roots, ...(gitFolder ? [gitFolder] : []), scope.home].filter((folder) => realPathOf(folder));
   // An empty repository stands where the real one does, so that `includeIf "gitdir:…"` in the user's settings applies.
   const repository = gitFolder ?? join(root, '.git');
+  const files = new UserFiles(homedir(), process.env, hidden);
+  const ssh =
+    process.getuid?.() === 0 ? [] : rootsSshSettings(files, [join(homedir(), '.ssh/config'), ...SYSTEM_SSH_SETTINGS]);
+  const stdio = ['pipe', 'pipe', 'pipe', ...ssh.map(({ text }) => Buffer.from(text))] as const;
   const sandbox = [
     ...['--unshare-pid', '--die-with-parent', '--new-session', '--dev-bind', '/', '/', '--proc', '/proc'],
+    ...ssh.flatMap((copy, index) => ['--ro-bind-data', String(3 + index), copy.path]),
     ...hidden.sort().flatMap((folder) => ['--tmpfs', folder]),
     ...['--dir', `${repository}/objects`, '--dir', `${repository}/refs`],
     ...['--symlink', 'refs/heads/main', `${repository}/HEAD`, '--chdir', realPathOf(homedir()) ?? '/'],
@@ -35,7 +44,13 @@ export function startUserTool(
     ...{ GIT_DIR: repository, GIT_WORK_TREE: undefined, GIT_TERMINAL_PROMPT: '0' },
     ...options.env,
   };
-  return execa(findBubblewrap(roots), [...sandbox, '--', path, ...args], { reject: false, ...options, cwd: '/', env });
+  return execa(findBubblewrap(roots), [...sandbox, '--', path, ...args], {
+    reject: false,
+    ...options,
+    cwd: '/',
+    env,
+    stdio,
+  });
 }
 
 /** What the program printed, or nothing if it failed. */

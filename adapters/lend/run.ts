@@ -1,6 +1,5 @@
 import { mkdtemp, readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import type { Requester } from '../../src/engine/nested/request.ts';
 import { endpointOf } from '../../src/policy/rules/host-pattern.ts';
 import type { Lending } from '../../src/policy/verdict.ts';
@@ -12,7 +11,9 @@ import { Warnings } from '../gateway/warnings.ts';
 import { isLoopback } from '../http/destination.ts';
 import type { Egress } from '../http/egress.ts';
 import { TRUST_VARIABLES, trustedRoots } from '../http/trust.ts';
-import { findBubblewrap, findProgram, isWithin, systemMounts } from '../sandbox/launch/bubblewrap.ts';
+import { findBubblewrap, isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { startConfined } from '../sandbox/launch/confined.ts';
+import { findProgram } from '../sandbox/launch/programs.ts';
 import type { Machine } from '../sandbox/layout/machine.ts';
 import { findToolchains, realPathOf } from '../sandbox/layout/toolchains.ts';
 import { PROXY_ENVIRONMENT, PROXY_PORT } from '../sandbox/network/namespace.ts';
@@ -86,11 +87,6 @@ export async function runLent(run: LentRun, signal: AbortSignal): Promise<Ran> {
         : []),
       ['--ro-bind', join(folder, 'trusted.pem'), TRUSTED],
     ].sort(([, , a = ''], [, , b = '']) => a.length - b.length);
-    const sandbox = [
-      ...['--unshare-all', '--share-net', '--cap-drop', 'ALL', '--die-with-parent', '--new-session', ...systemMounts()],
-      ...['--proc', '/proc', '--remount-ro', '/proc', '--dev', '/dev', ...mounts.flat()],
-      ...['--chdir', isWithin(root, call.folder) ? call.folder : root],
-    ];
     const env = {
       ...{
         HOME: machine.userHome,
@@ -105,13 +101,21 @@ export async function runLent(run: LentRun, signal: AbortSignal): Promise<Ran> {
       PATH: path.filter((it) => !closed.some((each) => isWithin(each, it))).join(':'),
     };
     const before = await namesUnder(stage.workspace);
-    const [enter = '', ...words] = network.enter;
-    const ran = await execa(
-      findProgram(enter, roots) ?? enter,
-      [...words, bubblewrap, ...sandbox, '--', program, ...call.args],
+    const ran = await startConfined(
       {
-        ...{ env, extendEnv: false, cwd: '/', input: call.input, cancelSignal: signal, reject: false },
-        ...{ encoding: 'buffer', stripFinalNewline: false, maxBuffer: MAX_OUTPUT_BYTES },
+        ...{ argv: [program, ...call.args], env, mounts: ['--tmpfs', '/dev/shm', ...mounts.flat()] },
+        ...{
+          folder: isWithin(root, call.folder) ? call.folder : root,
+          enterNetwork: network.enter,
+          workspaceRoots: roots,
+        },
+      },
+      {
+        input: call.input,
+        cancelSignal: signal,
+        encoding: 'buffer',
+        stripFinalNewline: false,
+        maxBuffer: MAX_OUTPUT_BYTES,
       } as const,
     );
 

@@ -6,7 +6,7 @@ import { authorityOf } from '../../src/protocol/text/authority.ts';
 import type { RegistryHosts } from '../../src/workspaces/deps.ts';
 import { destinationOf } from '../http/destination.ts';
 import type { Environment } from '../http/upstream.ts';
-import { findProgram } from '../sandbox/launch/bubblewrap.ts';
+import { findProgram } from '../sandbox/launch/programs.ts';
 import { cargoSettings, indexAt } from './cargo.ts';
 import { goProxies } from './go.ts';
 import { withoutProjectVariables } from './npm.ts';

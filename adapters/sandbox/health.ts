@@ -1,13 +1,13 @@
-import { execa } from 'execa';
 import type { Terms } from '../../src/policy/verdict.ts';
 import type { Check } from '../../src/protocol/check.ts';
 import { messageOf } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { baseArguments, findBubblewrap, sandboxUnavailable } from './launch/bubblewrap.ts';
+import { findBubblewrap, sandboxUnavailable } from './launch/bubblewrap.ts';
 import { findCgroupParent } from './launch/cgroup.ts';
+import { startConfined } from './launch/confined.ts';
 import { BASH } from './launch/launcher.ts';
 import { type PoolOptions, SandboxPool } from './pool.ts';
-import { systemCallFilter } from './seccomp/filter.ts';
+import { checkPrograms } from './program-health.ts';
 import type { SandboxSettings } from './settings.ts';
 
 const TRIAL_MS = 20_000;
@@ -38,7 +38,8 @@ export async function checkSandbox(
   daemonPid?: number,
 ): Promise<Check[]> {
   const roots = trials.map(({ scope }) => scope.workspace.root);
-  const sandbox = await attempt('sandbox', () => checkBubblewrap(roots));
+  const programs = process.platform === 'linux' ? await checkPrograms(roots) : [];
+  const sandbox = [...programs, ...(await attempt('sandbox', () => checkBubblewrap(roots)))];
   if (sandbox.some(({ status }) => status === 'fail')) return sandbox;
   const checks = [...sandbox, ...(await attempt('limits', async () => [checkLimits(options.settings, daemonPid)]))];
   const pool = new SandboxPool(options);
@@ -61,8 +62,8 @@ async function attempt(name: string, look: () => Promise<Check[]>): Promise<Chec
 
 async function checkBubblewrap(roots: readonly string[]): Promise<Check[]> {
   const bubblewrap = findBubblewrap(roots);
-  const options = { reject: false, input: systemCallFilter(), timeout: TRIAL_MS } as const;
-  const { stdout, stderr } = await execa(bubblewrap, [...baseArguments(0), '--', BASH, '-c', 'echo ran'], options);
+  const trial = { argv: [BASH, '-c', 'echo ran'], workspaceRoots: roots };
+  const { stdout, stderr } = await startConfined(trial, { input: '', timeout: TRIAL_MS });
   if (stdout !== 'ran') throw sandboxUnavailable(stderr ?? '');
   return [{ name: 'sandbox', status: 'ok', detail: `a trial command ran in ${bubblewrap}` }];
 }

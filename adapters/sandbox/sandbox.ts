@@ -6,6 +6,7 @@ import { BailiffError, messageOf } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
 import { encodeName } from '../workspace/paths/names.ts';
 import type { ChangesetStore } from '../workspace/store.ts';
+import { type Mounter, startMounter } from './home/agent-folders.ts';
 import { finishHome } from './home/finish.ts';
 import type { LastingHome, LastingHomes } from './home/lasting.ts';
 import { findBubblewrap, sandboxUnavailable } from './launch/bubblewrap.ts';
@@ -14,7 +15,15 @@ import { firstProcessBelow } from './launch/first-process.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { BubblewrapOptions } from './launch/options.ts';
 import { Pipes, type Reader } from './launch/pipes.ts';
-import { gitFilesFor, injectFiles, openCaches, prepareStaging, WITHOUT_OVERLAY } from './launch/prepare-folder.ts';
+import {
+  gitFilesFor,
+  injectFiles,
+  injectSshSettings,
+  openCaches,
+  otherUser,
+  prepareStaging,
+  WITHOUT_OVERLAY,
+} from './launch/prepare-folder.ts';
 import { foldersOf, type Job, jobText, prepareStartup, STATUS } from './launch/startup.ts';
 import type { Layout } from './layout/layout.ts';
 import { MemoryWatch } from './memory-watch.ts';
@@ -51,6 +60,7 @@ export class Sandbox {
 
   readonly #deps: SandboxDeps;
   #pipes: Pipes | undefined;
+  #mounter: Mounter | undefined;
   #status = '';
   #onStatus = () => {};
   #readers: { stdout: Reader; stderr: Reader } | undefined;
@@ -158,6 +168,7 @@ export class Sandbox {
     this.#pipes?.close();
     await Promise.all([
       this.network && this.#deps.networks.giveBack(this.layout, this.network),
+      this.#mounter?.stop(),
       this.cgroup?.remove(),
       this.lastingHome?.release(),
       this.folder && this.#deps.changesets.dropStagingFolder(this.folder),
@@ -205,11 +216,13 @@ export class Sandbox {
       else await new Promise(setImmediate);
       await launcher.renamesSettled();
     });
+    this.#mounter = startMounter(mounts, this.network?.enter ?? []);
 
     await this.#until(() => this.#status.includes(STATUS.ready) || this.#exitCode !== undefined);
     if (!this.#status.includes(STATUS.ready)) throw this.#whyNot();
-    const built = { layout, mounts, outer: `/proc/${this.#pid}`, first: this.firstProcess() };
-    await finishHome(built, launcher, this.lastingHome);
+    const first = this.firstProcess();
+    await this.#mounter?.attach(first, otherUser(layout));
+    finishHome({ layout, mounts, first }, this.lastingHome);
   }
 
   async #prepareFolder(scope: Scope): ReturnType<typeof openCaches> {
@@ -225,6 +238,7 @@ export class Sandbox {
         text: launcher.scripts(name),
       })),
     ]);
+    await injectSshSettings(this.folder, layout);
     return caches;
   }
 

@@ -2,13 +2,8 @@ import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { ActionError } from '../../src/protocol/errors.ts';
-import {
-  baseArguments,
-  findBubblewrap,
-  isWithin,
-  SEAL_ARGUMENTS,
-  SYSTEM_FOLDERS,
-} from '../sandbox/launch/bubblewrap.ts';
+import { isWithin, SYSTEM_FOLDERS } from '../sandbox/launch/bubblewrap.ts';
+import type { Confined } from '../sandbox/launch/confined.ts';
 import { findIsolatedVm } from './isolates/locate.ts';
 import type { ScriptSettings } from './settings.ts';
 
@@ -19,9 +14,6 @@ const CODE_RANGE_BYTES = NODE_MAJOR > 22 ? 512 * MIB : 0;
 /** What Node.js itself maps for threads, code and messages. */
 const RUNTIME_BYTES = 640 * MIB + 2 * CODE_RANGE_BYTES;
 
-/** Where the process must be given its system-call filter. */
-export const FILTER_DESCRIPTOR = 3;
-
 const require = createRequire(import.meta.url);
 
 /** The refusal to give when isolated-vm is missing, or does not load. */
@@ -30,13 +22,8 @@ export function isolatesUnavailable(): ActionError {
   return new ActionError('SANDBOX_UNAVAILABLE', `Scripts cannot run, because ${cause}. Install Bailiff again.`);
 }
 
-/** The program and arguments that start a script process. Its sandbox holds code only: no workspace, and no home. */
-export function launchCommand(
-  settings: ScriptSettings,
-  workspaceRoots: readonly string[],
-  home: string,
-): [string, string[]] {
-  const bwrap = findBubblewrap(workspaceRoots);
+/** A script process. Its sandbox holds code only: no workspace, and no home. */
+export function scriptProcess(settings: ScriptSettings, workspaceRoots: readonly string[], home: string): Confined {
   const node = realpathSync(process.execPath);
   const child = require.resolve('#built/adapters/script/child.js');
   const isolatedVm = findIsolatedVm(home);
@@ -47,16 +34,14 @@ export function launchCommand(
   const mounts = [...new Set([join(node, '../../lib'), ...code])].filter(outsideSystem);
   // An isolate's own limit misses some allocations, so the kernel caps the whole process as well.
   const limits = `ulimit -c 0 && ulimit -d ${Math.ceil((2 * settings.memory_bytes + RUNTIME_BYTES) / 1024)}`;
-  return [
-    bwrap,
-    [
-      ...baseArguments(FILTER_DESCRIPTOR),
-      ...mounts.flatMap((path) => ['--ro-bind-try', path, path]),
-      ...SEAL_ARGUMENTS,
-      ...['--chdir', '/', '--', '/bin/sh', '-c', `${limits} && exec "$@"`, 'sh'],
+  return {
+    workspaceRoots,
+    mounts: mounts.flatMap((path) => ['--ro-bind-try', path, path]),
+    argv: [
+      ...['/bin/sh', '-c', `${limits} && exec "$@"`, 'sh'],
       ...[node, '--no-node-snapshot', child, ...libraries, String(Math.floor(settings.memory_bytes / MIB))],
     ],
-  ];
+  };
 }
 
 /** The outermost `node_modules` above a library, which also holds what the library depends on. */

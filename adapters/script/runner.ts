@@ -1,9 +1,8 @@
-import { spawn } from 'node:child_process';
-import type { Duplex, Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { ActionError } from '../../src/protocol/errors.ts';
 import { sandboxUnavailable } from '../sandbox/launch/bubblewrap.ts';
-import { systemCallFilter } from '../sandbox/seccomp/filter.ts';
-import { FILTER_DESCRIPTOR, isolatesUnavailable, launchCommand } from './launch.ts';
+import { startConfined } from '../sandbox/launch/confined.ts';
+import { isolatesUnavailable, scriptProcess } from './launch.ts';
 import {
   type Call,
   type ChildMessage,
@@ -28,16 +27,9 @@ export interface Runner {
 const MAX_LINE_BYTES = 2 * MAX_FILE_BYTES;
 
 export function startRunner(settings: ScriptSettings, workspaceRoots: readonly string[], home: string): Runner {
-  const filter = systemCallFilter();
-  const child = spawn(...launchCommand(settings, workspaceRoots, home), {
-    env: {},
-    cwd: '/',
-    stdio: Array(4).fill('pipe'),
-  });
-  (child.stdio[FILTER_DESCRIPTOR] as Duplex | undefined)
-    ?.on('error', () => {})
-    .end(filter)
-    .resume();
+  const child = startConfined(scriptProcess(settings, workspaceRoots, home), { buffer: false } as const);
+  // Its first message may wait a long time for a reader, and output that nobody has paused is thrown away.
+  child.stdout.pause();
   let alive = true;
   let ready = false;
   let complaint = '';

@@ -7,7 +7,7 @@ import { type ShellPayload, shellPayload } from '../../src/protocol/payloads/she
 import type { Payload } from '../../src/protocol/result.ts';
 import { conform } from '../../src/protocol/shape.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { findProgram } from '../sandbox/launch/bubblewrap.ts';
+import { findProgram } from '../sandbox/launch/programs.ts';
 import { performInShell } from '../session/shell/perform.ts';
 import type { LastingShells } from '../session/shell/shells.ts';
 import { resolvePath } from '../workspace/paths/resolve.ts';

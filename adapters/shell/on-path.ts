@@ -1,5 +1,6 @@
 import { basename, delimiter, dirname, isAbsolute, join } from 'node:path';
-import { findProgram, isProgram, isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { findProgram, isProgram } from '../sandbox/launch/programs.ts';
 import { realPathOf } from '../sandbox/layout/toolchains.ts';
 
 /**

@@ -38,6 +38,8 @@ export interface EngineDeps extends WorkspaceDeps {
   readonly actions: Actions;
   readonly metrics: Metrics;
   readonly timeouts: Timeouts;
+  /** The workspaces of another home. They are as closed to an action as this home's other workspaces are. */
+  readonly foreignRoots: readonly string[];
   readonly nested: {
     /** The requests of running programs that are not settled, by action. They end with the daemon, as the programs do. */
     readonly pending: Map<string, NestedRequest>;
@@ -73,8 +75,11 @@ export interface DecidedAction {
   readonly nested?: boolean;
 }
 
-export function scopeOf({ home, workspaces, policies }: EngineDeps, { workspace, base }: WorkspaceLocation): Scope {
+export function scopeOf(
+  { home, workspaces, policies, foreignRoots }: EngineDeps,
+  { workspace, base }: WorkspaceLocation,
+): Scope {
   const all = workspaces.all();
-  const otherRoots = all.map(({ root }) => root).filter((root) => root !== workspace.root);
+  const otherRoots = [...all.map(({ root }) => root), ...foreignRoots].filter((root) => root !== workspace.root);
   return { workspace, base, home, policyFiles: policies.filesOf(all), otherRoots };
 }

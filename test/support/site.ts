@@ -19,7 +19,8 @@ export const ALLOW_ALL = [
  * the test runner, so benchmarks use it too. Whoever makes one calls `remove`.
  *
  * Options: `policy` (text, or an object; by default it allows every file, command and script), `files`, `config`
- * (text or an object), `args` for `serve`, `env`, `user` (an ordinary one), `parent` (where to make the folder), and
+ * (text or an object), `args` for `serve`, `env`, `user` (an ordinary one), `parent` (where to make the folder),
+ * `isInHome` (the workspace lies in the user's home), and
  * `before(site)`, which runs before `init`.
  */
 export class Site {
@@ -36,11 +37,11 @@ export class Site {
     }
   }
 
-  constructor({ parent = tmpdir(), env = {}, user = false, args = [], main }) {
+  constructor({ parent = tmpdir(), env = {}, user = false, args = [], main, isInHome = false }) {
     this.folder = realpathSync(mkdtempSync(join(parent, 'bailiff-')));
     this.home = join(this.folder, 'home');
-    this.ws = join(this.folder, 'ws');
     this.userHome = join(this.folder, 'user');
+    this.ws = join(isInHome ? this.userHome : this.folder, 'ws');
     this.env = { HOME: this.userHome, BAILIFF_HOME: this.home, ...env };
     this.user = user;
     this.args = args;
@@ -49,7 +50,7 @@ export class Site {
   }
 
   async #setUp({ policy = { rules: ALLOW_ALL }, files = {}, config, before }) {
-    for (const folder of [this.home, this.ws, this.userHome]) mkdirSync(folder, { mode: 0o700 });
+    for (const folder of [this.home, this.userHome, this.ws]) mkdirSync(folder, { mode: 0o700 });
     if (config) writeFileSync(join(this.home, 'config.yaml'), typeof config === 'string' ? config : stringify(config));
     this.write(files);
     if (policy) this.setPolicy(policy);

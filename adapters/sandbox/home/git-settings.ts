@@ -1,5 +1,6 @@
 import { execa } from 'execa';
-import { findProgram, isWithin } from '../launch/bubblewrap.ts';
+import { isWithin } from '../launch/bubblewrap.ts';
+import { findProgram } from '../launch/programs.ts';
 import { maySpellSecret } from './secret-lines.ts';
 import type { UserFiles } from './user-files.ts';
 

@@ -2,13 +2,11 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { execa } from 'execa';
 import { type Command, startListened } from '../renames/listener.ts';
+import { SYSTEM_PATH } from './programs.ts';
 import { quote } from './quote.ts';
 import { readScripts } from './scripts.ts';
 
 export const BASH = '/bin/bash';
-
-/** What runs outside the sandbox comes from these folders, never from one that an agent could fill. */
-const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 
 /** How long the lines of a launcher that has ended may take to arrive. */
 const LAST_LINES_MS = 1000;

@@ -4,7 +4,7 @@ import { chmod, chown, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { gitFiles, trackedAmong } from '../layout/git.ts';
-import type { InjectedFile } from '../layout/injected.ts';
+import { type InjectedFile, sshCopyName } from '../layout/injected.ts';
 import type { Layout } from '../layout/layout.ts';
 import { type Account, expandHome, homeOf } from '../layout/machine.ts';
 import type { Cache } from '../layout/mounts.ts';
@@ -75,6 +75,12 @@ export function injectFiles(folder: string, files: readonly InjectedFile[]): voi
     writeFileSync(join(folder, INJECTED_FOLDER, name), text);
     chmodSync(join(folder, INJECTED_FOLDER, name), executable ? 0o755 : 0o644);
   }
+}
+
+export async function injectSshSettings(folder: string, layout: Layout): Promise<void> {
+  const files = layout.sshSettings.map(({ text }, index) => ({ name: sshCopyName(index), text }));
+  injectFiles(folder, files);
+  for (const { name } of files) await giveTo(otherUser(layout), join(folder, INJECTED_FOLDER, name));
 }
 
 async function makeLayers(folder: string, layout: Layout): Promise<void> {

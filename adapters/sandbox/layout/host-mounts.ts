@@ -15,6 +15,7 @@ export function hostMounts({ session }: Layout, reach: (source: string) => strin
     ...wanted.map(({ source, target, writable }) => ({
       target,
       how: [writable ? '--bind' : '--ro-bind', reach(source)],
+      isAgents: writable,
     })),
   ];
 }

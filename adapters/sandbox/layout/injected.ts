@@ -7,3 +7,8 @@ export interface InjectedFile {
   readonly text: string;
   readonly executable?: boolean;
 }
+
+/** The name, relative to `INJECTED`, of the copy of one of a layout's `sshSettings`. */
+export function sshCopyName(index: number): string {
+  return `ssh-settings-${index}`;
+}

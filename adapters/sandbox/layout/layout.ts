@@ -5,6 +5,8 @@ import { ActionError } from '../../../src/protocol/errors.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
 import { outsideWorktrees } from '../../workspace/git/outside-worktrees.ts';
 import { type HomeLayout, HomePlanner } from '../home/plan.ts';
+import { rootsSshSettings, type SshSettingsCopy, SYSTEM_SSH_SETTINGS } from '../home/ssh-settings.ts';
+import { UserFiles } from '../home/user-files.ts';
 import { isWithin, SYSTEM_FOLDERS } from '../launch/bubblewrap.ts';
 import type { Provisions } from '../network/provisions.ts';
 import type { SandboxSettings } from '../settings.ts';
@@ -41,6 +43,8 @@ export interface Layout {
   /** The lasting caches are mounted. */
   readonly caches: boolean;
   readonly home: HomeLayout;
+  /** The system's ssh settings, of which the command gets copies that are its own. */
+  readonly sshSettings: readonly SshSettingsCopy[];
   /** Programs may make user namespaces, and mount in them. Never for an unstaged command, whose masks they could remove. */
   readonly nestedNamespaces: boolean;
   readonly session?: SessionLayout;
@@ -105,10 +109,13 @@ export class LayoutPlanner {
     const isOutside = (path: string) => ![root, ...others].some((folder) => isWithin(folder, path));
     const publishedPorts = background ? (unstaged?.ports ?? []) : [];
     const reached = terms.loopbackPorts.filter((port) => !unstaged?.ports.includes(port));
+    const ssh =
+      account.uid === 0 ? [] : rootsSshSettings(new UserFiles(machine.userHome, {}, all), SYSTEM_SSH_SETTINGS);
     return {
       ...{ machine, account, root, layers, rest, writable, publishedPorts, home },
       nestedNamespaces: session?.nestedNamespaces === true,
       closed: closed.filter((other) => !isWithin(root, other)),
+      sshSettings: ssh.filter(({ path }) => readable.some((folder) => isWithin(folder, path))),
       worktrees: await outsideWorktrees(scope.workspace),
       sockets: socketsWithin(readable).filter(isOutside),
       loopbackPorts: session ? [...reached, HOOK_PORT] : reached,

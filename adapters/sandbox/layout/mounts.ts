@@ -1,20 +1,18 @@
 import { readdirSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { withPlaceholders } from '../home/agent-folders.ts';
 import { baseArguments, isWithin, SEAL_ARGUMENTS } from '../launch/bubblewrap.ts';
 import { BASH } from '../launch/launcher.ts';
 import { PROXY_ENVIRONMENT } from '../network/namespace.ts';
 import { PROVIDED } from '../network/provisions.ts';
 import { GIT_ENVIRONMENT } from './git.ts';
 import { hostMounts } from './host-mounts.ts';
-import { INJECTED } from './injected.ts';
+import { INJECTED, sshCopyName } from './injected.ts';
 import type { Layer, SeenEntry } from './layer.ts';
 import type { Layout } from './layout.ts';
 import { homeOf } from './machine.ts';
 import { isShown } from './shown-paths.ts';
-
-/** Where the lasting home waits while bubblewrap builds on an empty one. */
-export const LASTING_HOME = '/run/bailiff-home';
 
 /** A folder of Bailiff's home that lasts between commands, and where a command sees it. */
 export interface Cache {
@@ -44,6 +42,10 @@ export interface Mount {
   readonly how: readonly string[];
   /** Made read-only at the end, once the mounts inside it have their places. */
   readonly sealed?: boolean;
+  /** An agent writes in this folder, and what it leaves there outlasts its sandbox. */
+  readonly isAgents?: boolean;
+  /** This is only a placeholder, for the folder that waits there. */
+  readonly waitsAt?: string;
 }
 
 /** Outer before inner, so that each mount shows whatever lies around it. */
@@ -54,7 +56,7 @@ export function mountsOf(layout: Layout, sources: Sources): Mount[] {
     ...restMounts(layout, sources),
     ...layout.layers.flatMap((each) => layerMounts(each, layout, sources)),
   ];
-  return mounts.sort((a, b) => a.target.length - b.target.length);
+  return withPlaceholders(mounts.sort((a, b) => a.target.length - b.target.length));
 }
 
 /** The folders in memory, which end with the sandbox. */
@@ -75,6 +77,7 @@ export function bubblewrapArguments(layout: Layout, mounts: readonly Mount[], fi
   const { account, loopbackPorts, publishedPorts } = layout;
   return [
     ...baseArguments(filter),
+    '--clearenv',
     // The sandbox has then been started in a network namespace that was made for it.
     ...(loopbackPorts || publishedPorts.length > 0 ? ['--share-net'] : []),
     ...(layout.session ? ['--as-pid-1', '--hostname', hostname()] : []),
@@ -107,13 +110,21 @@ function machineMounts(layout: Layout, { reach, scratch, caches, injected, lasti
   const isOutsideCaches = (path: string) => !home.lasting?.caches.some((cache) => isWithin(cache.path, path));
   const readable = [...machine.readable, ...(home.git.hooks ? [home.git.hooks] : [])].filter(isOutsideCaches);
   const modeOf = (target: string) => (['/tmp', '/var/tmp', '/dev/shm'].includes(target) ? '1777' : '0700');
+  const lasting = ({ source, target }: Cache): Mount => ({ target, how: ['--bind', reach(source)], isAgents: true });
   return [
     { target: INJECTED, how: ['--ro-bind', reach(injected)] },
-    ...(lastingHome ? [{ target: LASTING_HOME, how: ['--bind', reach(lastingHome)] }] : []),
+    ...layout.sshSettings.map(({ path }, index) => ({
+      target: path,
+      how: ['--ro-bind', reach(join(injected, sshCopyName(index)))],
+    })),
     ...(layout.provisions ? [{ target: PROVIDED, how: ['--ro-bind', reach(layout.provisions.folder)] }] : []),
-    ...scratchFolders(layout).map((target) => ({ target, how: scratch(modeOf(target)) })),
+    ...scratchFolders(layout).map((target) =>
+      lastingHome && target === homeOf(layout)
+        ? lasting({ source: lastingHome, target })
+        : { target, how: scratch(modeOf(target)) },
+    ),
     ...readable.map((target) => ({ target, how: ['--ro-bind-try', reach(target)] })),
-    ...caches.map(({ source, target }) => ({ target, how: ['--bind', reach(source)] })),
+    ...caches.map(lasting),
     ...[...layout.closed, ...machine.emptied.filter(isOutsideCaches)].map(closedFolder),
     ...layout.worktrees.filter((pointer) => !isShown(layout, pointer)).map(closedFile),
     ...layout.sockets.filter(isOutsideCaches).map(closedFile),

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
 import type { UserFiles } from '../home/user-files.ts';
-import { isProgram, isWithin } from '../launch/bubblewrap.ts';
+import { isWithin } from '../launch/bubblewrap.ts';
+import { isProgram } from '../launch/programs.ts';
 
 /** What a program in `PREFIX/bin` needs of `PREFIX`. The rest, such as Cargo's credentials, stays hidden. */
 const INSTALLED = ['lib', 'lib64', 'libexec', 'include', 'share', 'conf', 'pyvenv.cfg'];

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import type { Server, Socket } from 'node:net';
 import { execa } from 'execa';
 import { sandboxUnavailable } from '../launch/bubblewrap.ts';
+import { SYSTEM_PATH } from '../launch/programs.ts';
 import type { BridgeMessage, BridgeRequest } from './bridge.ts';
 
 /** A running `bridge.ts`. */
@@ -18,13 +19,13 @@ export interface Bridge {
 export function startBridge([program = '', ...words]: readonly string[]): Bridge {
   const script = createRequire(import.meta.url).resolve('#built/adapters/sandbox/network/bridge.js');
   const child = execa(program, [...words, '--', process.execPath, script], {
-    ...{ cwd: '/', extendEnv: false, env: { PATH: '/usr/sbin:/usr/bin:/sbin:/bin' }, detached: true, reject: false },
+    ...{ cwd: '/', extendEnv: false, env: { PATH: SYSTEM_PATH }, detached: true, reject: false },
     ...{ stdin: 'ignore', stdout: 'ignore', ipc: true, serialization: 'json', buffer: { stderr: true, ipc: false } },
   } as const);
   const waiting = new Map<number, (handle?: Server | Socket) => void>();
   let lastId = 0;
   const pid = new Promise<number>((resolve, reject) => {
-    child.then(({ stderr }) => reject(sandboxUnavailable(String(stderr ?? ''))));
+    child.then(({ stderr, originalMessage }) => reject(sandboxUnavailable(stderr || originalMessage || '')));
     child.on('message', (message: BridgeMessage, handle: Server | Socket | undefined) => {
       if ('pid' in message) return resolve(message.pid);
       handle?.on('error', () => {});

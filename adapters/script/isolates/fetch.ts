@@ -5,7 +5,9 @@ import * as fs from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { basename, delimiter, dirname, isAbsolute, join } from 'node:path';
 import { ActionError, messageOf } from '../../../src/protocol/errors.ts';
-import { findProgram, isWithin } from '../../sandbox/launch/bubblewrap.ts';
+import { isWithin } from '../../sandbox/launch/bubblewrap.ts';
+import { findProgram } from '../../sandbox/launch/programs.ts';
+import { loadFault } from './load-fault.ts';
 import { isolateFolders, NEEDS_COMPILER, RELEASE } from './locate.ts';
 
 const KEPT_OUTPUT = 2000;
@@ -16,18 +18,24 @@ export interface FetchRequest {
   /** Nothing in these may be run: this happens outside the sandbox. */
   readonly workspaceRoots: readonly string[];
   readonly signal?: AbortSignal;
+  /** Why the copy that is installed does not load. */
+  readonly fault?: string | undefined;
 }
 
 /** The programs that fetching needs here, and that are not on the PATH. */
-export function missingPrograms(workspaceRoots: readonly string[]): string[] {
-  const needed = ['npm', 'tar', ...(NEEDS_COMPILER ? [process.env.CXX ?? 'g++', 'make', 'python3'] : [])];
+export function missingPrograms(workspaceRoots: readonly string[], compiles: boolean): string[] {
+  const needed = ['npm', 'tar', ...(compiles ? [process.env.CXX ?? 'g++', 'make', 'python3'] : [])];
   return needed.filter((name) => !isAbsolute(name) && findProgram(name, workspaceRoots) === undefined);
 }
 
-/** Downloads isolated-vm, checks it against its known hash, compiles it if it has no binary for here, and keeps that. */
-export async function fetchIsolatedVm({ home, workspaceRoots, signal }: FetchRequest): Promise<void> {
-  const missing = missingPrograms(workspaceRoots);
-  if (missing.length > 0) throw unavailable(`that needs ${missing.join(', ')}`, 'Install what is missing');
+/** Downloads isolated-vm, checks it against its known hash, compiles it unless it has a binary that works here, and keeps that. */
+export async function fetchIsolatedVm({ home, workspaceRoots, signal, fault }: FetchRequest): Promise<void> {
+  const requirePrograms = (why: string | undefined): void => {
+    const missing = missingPrograms(workspaceRoots, NEEDS_COMPILER || why !== undefined);
+    const cause = why === undefined ? '' : `its ready-made binary does not load here (${why}), so `;
+    if (missing.length > 0) throw unavailable(`${cause}that needs ${missing.join(', ')}`, 'Install what is missing');
+  };
+  requirePrograms(fault);
   const target = await firstWritable(isolateFolders(home));
   const folder = await fs.mkdtemp(join(tmpdir(), 'bailiff-isolates-'));
   const run = (...argv: string[]) => runIn(folder, argv, workspaceRoots, signal);
@@ -38,10 +46,14 @@ export async function fetchIsolatedVm({ home, workspaceRoots, signal }: FetchReq
     if (hash('sha512', await fs.readFile(join(folder, archive)), 'base64') !== RELEASE.sha512)
       throw unavailable('the download was not the published package', "Check npm's registry setting");
     await run('tar', '-xzf', archive, '--strip-components=1', '--no-same-owner');
+    const prebuiltFault = NEEDS_COMPILER
+      ? undefined
+      : await loadFault(await keep(join(folder, prebuiltPath()), folder));
+    if (!NEEDS_COMPILER && prebuiltFault === undefined) return void (await keep(join(folder, prebuiltPath()), target));
+    requirePrograms(prebuiltFault);
     const jobs = Math.min(MAX_JOBS, availableParallelism());
-    if (NEEDS_COMPILER)
-      await run('npm', 'exec', '--no', '-c', `node-gyp rebuild --release --loglevel=error -j ${jobs}`);
-    await keep(join(folder, NEEDS_COMPILER ? 'build/Release/isolated_vm.node' : prebuiltPath()), target);
+    await run('npm', 'exec', '--no', '-c', `node-gyp rebuild --release --loglevel=error -j ${jobs}`);
+    await keep(join(folder, 'build/Release/isolated_vm.node'), target);
   } finally {
     await fs.rm(folder, { recursive: true, force: true });
   }
@@ -53,8 +65,8 @@ function prebuiltPath(): string {
   return `prebuilds/linux-${process.arch}/isolated-vm.abi${process.versions.modules}.${libc}.node`;
 }
 
-/** `index.cjs` comes last, since it is what says that the folder is whole. */
-async function keep(binary: string, target: string): Promise<void> {
+/** Gives the module to load. That comes last, since it is what says that the folder is whole. */
+async function keep(binary: string, target: string): Promise<string> {
   const files = {
     'isolated-vm.node': await fs.readFile(binary),
     'index.cjs': "module.exports = require('./isolated-vm.node').ivm;\n",
@@ -63,6 +75,7 @@ async function keep(binary: string, target: string): Promise<void> {
     await fs.writeFile(join(target, `${name}.${process.pid}`), content, { flush: true });
     await fs.rename(join(target, `${name}.${process.pid}`), join(target, name));
   }
+  return join(target, 'index.cjs');
 }
 
 async function firstWritable(folders: readonly string[]): Promise<string> {
@@ -111,7 +124,7 @@ async function runIn(cwd: string, argv: readonly string[], roots: readonly strin
 }
 
 function unavailable(cause: string, remedy: string): ActionError {
-  const what = `isolated-vm must first be ${NEEDS_COMPILER ? 'compiled' : 'fetched'} for Node.js ${process.versions.node}`;
+  const what = `isolated-vm must first be ${NEEDS_COMPILER ? 'compiled' : 'set up'} for Node.js ${process.versions.node}`;
   const other = NEEDS_COMPILER ? ', or use Node.js 22, 24 or 26, which need no compiler' : '';
   return new ActionError('SANDBOX_UNAVAILABLE', `Scripts cannot run yet: ${what}, and ${cause}. ${remedy}${other}.`);
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { loadFault } from './load-fault.ts';
 
 const require = createRequire(import.meta.url);
 
@@ -54,6 +55,16 @@ export function findIsolatedVm(home: string | undefined): string | undefined {
       .map((folder) => join(folder, 'index.cjs'))
       .find(existsSync) ?? installedPackage()
   );
+}
+
+/** Why scripts cannot run until isolated-vm is fetched or compiled. Undefined if it is there, and works. */
+export async function isolatesLack(
+  home: string | undefined,
+): Promise<{ compiles: boolean; fault?: string } | undefined> {
+  const found = findIsolatedVm(home);
+  if (found === undefined) return { compiles: NEEDS_COMPILER };
+  const fault = await loadFault(found);
+  return fault === undefined ? undefined : { compiles: true, fault };
 }
 
 function installedPackage(): string | undefined {

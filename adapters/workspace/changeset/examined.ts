@@ -12,5 +12,9 @@ export interface Examined {
   readonly views: Views;
   readonly names: OtherNames;
   readonly phases: PhaseFolders;
+  /** The folder in which its new entries are staged. */
+  readonly stagedIn: string;
+  /** Every workspace, its own too. */
+  readonly workspaceRoots: readonly string[];
   readonly pace: Pace;
 }

@@ -111,7 +111,8 @@ function examine<T>(
   const { workspace } = scope;
   return withWalker(workspace, (walker) => {
     const views = viewsOf(byPath, walker, changeFolder);
-    return look({ workspace, entries, views, names: known.of(scope).names, phases, pace: pacer() });
+    const places = { stagedIn: changeFolder.folder, workspaceRoots: [workspace.root, ...scope.otherRoots] };
+    return look({ workspace, entries, views, names: known.of(scope).names, phases, ...places, pace: pacer() });
   });
 }
 

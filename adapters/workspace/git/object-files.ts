@@ -1,10 +1,13 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
+import { readSettings } from '../../sandbox/layout/settings-files.ts';
+import { realPathOf } from '../../sandbox/layout/toolchains.ts';
 import type { TreeView } from '../changeset/views.ts';
 import { encodeName } from '../paths/names.ts';
 import type { Pace } from '../paths/pace.ts';
 
 const OBJECT_FILE = /(?:^|\/)objects\/([0-9a-f]{2}\/[0-9a-f]{38}(?:[0-9a-f]{24})?|pack\/[^/]+\.(?:pack|idx))$/;
+const MAX_OBJECT_FOLDERS = 500;
 const FAN_OUT_BYTES = 256 * 4;
 
 /** For a loose object, a pack or a pack's index: its path within `objects`. */
@@ -47,4 +50,18 @@ export async function linkObjects(folder: string, files: ReadonlyMap<string, str
     await pace();
   }
   return folder;
+}
+
+/** These object folders, and those that they borrow from, as after `git clone --shared` or `--reference`. */
+export function withAlternates(folders: readonly string[]): string[] {
+  const found = new Set(folders);
+  for (const folder of found) {
+    const real = realPathOf(folder);
+    const lines =
+      readSettings(`${real}/info/alternates`)
+        ?.toString()
+        .match(/^[^#\n].*/gm) ?? [];
+    for (const line of lines) if (real && found.size < MAX_OBJECT_FOLDERS) found.add(resolve(real, line));
+  }
+  return [...found];
 }

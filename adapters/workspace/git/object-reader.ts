@@ -84,7 +84,7 @@ class Batch {
 
   close(): void {
     this.#ended = true;
-    this.#child.kill('SIGKILL');
+    this.#child.kill();
     this.#child.stdout.destroy();
   }
 

@@ -1,15 +1,34 @@
-import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { Readable, type Writable } from 'node:stream';
+import { PassThrough, Readable, type Writable } from 'node:stream';
+import { startConfined } from '../../sandbox/launch/confined.ts';
+import { findProgram } from '../../sandbox/launch/programs.ts';
 import { SYSTEM_PATH } from '../paths/system-tool.ts';
+import { withAlternates } from './object-files.ts';
 
 const TIMEOUT_MS = 120_000;
 const SETTINGS = '[core]\nbare = true\ncommitGraph = false\nmultiPackIndex = false\nrepositoryformatversion = 1\n';
 
 export type Algorithm = 'sha1' | 'sha256';
-export type GitProcess = ChildProcessByStdio<Writable, Readable, null>;
+
+export interface GitProcess {
+  readonly stdin: Writable;
+  readonly stdout: Readable;
+  /** Resolves once it has ended, with whether it succeeded. */
+  readonly succeeded: Promise<boolean>;
+  kill(): void;
+}
+
+export interface ObjectFolders {
+  /** A private folder. */
+  readonly scratch: string;
+  /** Absolute. */
+  readonly folders: readonly string[];
+  /** What else git must see: the folders that links in those lead to. */
+  readonly readable: readonly string[];
+  readonly workspaceRoots: readonly string[];
+}
 
 export function algorithmOf(id: string): Algorithm {
   return id.length === 64 ? 'sha256' : 'sha1';
@@ -17,34 +36,50 @@ export function algorithmOf(id: string): Algorithm {
 
 /**
  * Folders of git objects, read by the system's git through an empty repository of Bailiff's own. It sees no setting,
- * hook, attribute or ref of the workspace, so nothing that those name can run.
+ * hook, attribute or ref of the workspace, so nothing that those name can run. The objects may be an agent's, so it reads
+ * them in a sandbox.
  */
 export class ObjectStore {
-  readonly #scratch: string;
-  readonly #folders: readonly string[];
+  readonly #given: ObjectFolders;
 
-  /** `scratch` is a private folder. `folders` are absolute. */
-  constructor(scratch: string, folders: readonly string[]) {
-    this.#scratch = scratch;
-    this.#folders = folders;
+  constructor(given: ObjectFolders) {
+    this.#given = given;
   }
 
   /** `shallow` names the file that lists the commits whose parents were not fetched. */
   start(algorithm: Algorithm, args: readonly string[], shallow?: string): GitProcess {
+    const { scratch, readable, workspaceRoots } = this.#given;
+    const folders = withAlternates(this.#given.folders);
     const env = {
       PATH: SYSTEM_PATH,
       GIT_DIR: this.#emptyRepository(algorithm),
       GIT_CONFIG_NOSYSTEM: '1',
       GIT_LITERAL_PATHSPECS: '1',
-      GIT_ALTERNATE_OBJECT_DIRECTORIES: this.#folders.map((it) => `"${it.replace(/["\\]/g, '\\$&')}"`).join(':'),
+      GIT_ALTERNATE_OBJECT_DIRECTORIES: folders.map((it) => `"${it.replace(/["\\]/g, '\\$&')}"`).join(':'),
       ...(shallow && { GIT_SHALLOW_FILE: shallow }),
     };
-    const child = spawn('git', args, { cwd: '/', env, stdio: ['pipe', 'pipe', 'ignore'] });
-    const timer = setTimeout(() => child.kill('SIGKILL'), TIMEOUT_MS);
-    // A git that is missing or stops early shows as output that ends too soon.
-    child.on('error', () => {}).on('close', () => clearTimeout(timer));
-    child.stdin.on('error', () => {});
-    return child;
+    const shown = new Set([scratch, ...readable, ...folders, ...(shallow ? [shallow] : [])]);
+    const mounts = [...shown].flatMap((path) => ['--ro-bind-try', path, path]);
+    try {
+      const options = { buffer: false, timeout: TIMEOUT_MS, killSignal: 'SIGKILL' } as const;
+      const git = startConfined({ argv: ['git', ...args], env, mounts, workspaceRoots }, options);
+      git.stderr.resume();
+      const stdin = git.stdin.on('error', () => {});
+      return {
+        stdin,
+        stdout: git.stdout.pause(),
+        succeeded: git.then(({ failed }) => !failed),
+        kill: () => git.kill(),
+      };
+    } catch {
+      // Without a sandbox, as without git, the output ends too soon and nothing is known of any object.
+      return {
+        stdin: new PassThrough().resume(),
+        stdout: Readable.from([]),
+        succeeded: Promise.resolve(false),
+        kill() {},
+      };
+    }
   }
 
   /** Gives each line that git prints to `onLine`, and says whether git succeeded. */
@@ -54,10 +89,15 @@ export class ObjectStore {
     { input, onLine, shallow }: { input: Iterable<string>; onLine?: (line: string) => void; shallow?: string },
   ): Promise<boolean> {
     const child = this.start(algorithm, args, shallow);
-    const closed = once(child, 'close').catch(() => []);
     Readable.from(linesOf(input)).pipe(child.stdin);
-    createInterface({ input: child.stdout }).on('line', (line) => onLine?.(line));
-    return (await closed)[0] === 0;
+    const lines = createInterface({ input: child.stdout }).on('line', (line) => onLine?.(line));
+    await once(lines, 'close');
+    return child.succeeded;
+  }
+
+  /** Whether git is installed, and its sandbox does not start. */
+  async isBlocked(): Promise<boolean> {
+    return findProgram('git', [], SYSTEM_PATH) !== undefined && !(await this.run('sha1', ['--version'], { input: [] }));
   }
 
   /** Those of these objects that are not here; all of them, if git cannot say. */
@@ -78,7 +118,7 @@ export class ObjectStore {
   }
 
   #emptyRepository(algorithm: Algorithm): string {
-    const folder = `${this.#scratch}/${algorithm}`;
+    const folder = `${this.#given.scratch}/${algorithm}`;
     if (existsSync(folder)) return folder;
     for (const name of ['objects', 'refs']) mkdirSync(`${folder}/${name}`, { recursive: true });
     writeFileSync(`${folder}/config`, `${SETTINGS}[extensions]\nobjectformat = ${algorithm}\n`);

@@ -57,11 +57,15 @@ export class Repositories {
 
   /** The objects of these git folders as they are on disk, and any `others` by their paths within `objects`. */
   async storeOf(folders: readonly string[], others?: ReadonlyMap<string, string>): Promise<ObjectStore> {
-    const { names, pace } = this.#examined;
+    const { names, pace, stagedIn, workspaceRoots } = this.#examined;
     await this.#scratch.open();
     const { folder } = this.#scratch;
     const linked = others?.size ? [await linkObjects(`${folder}/${randomUUID()}`, others, pace)] : [];
-    return new ObjectStore(folder, [...folders.map((it) => names.onDisk(`${it}/objects`)), ...linked]);
+    const onDisk = folders.map((it) => names.onDisk(`${it}/objects`));
+    const linkedTo = [...(others ?? [])].map(([name, place]) =>
+      below(stagedIn, place) ? stagedIn : place.slice(0, -name.length),
+    );
+    return new ObjectStore({ scratch: folder, folders: [...onDisk, ...linked], readable: linkedTo, workspaceRoots });
   }
 
   /** Every object of the workspace and of the changeset. */

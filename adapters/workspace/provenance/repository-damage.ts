@@ -43,6 +43,7 @@ export async function damagesRepository(
   }
   if (lost.size === 0 || (await isWhole(refs.after, 'after', lost, examined, repositories))) return false;
   if (await isWhole(refs.before, 'before', new Set(), examined, repositories)) return true;
+  if (await (await repositories.storeOf([])).isBlocked()) return true;
   // It cannot be checked, as in a partial clone. Whatever git removes there, it packs first.
   return !examined.entries.some(({ path, before }) => !before && path.startsWith(`${folder}/objects/pack/`));
 }

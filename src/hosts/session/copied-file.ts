@@ -10,7 +10,6 @@ import {
   readFileSync,
   realpathSync,
   renameSync,
-  rmSync,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -18,6 +17,7 @@ import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { applyEdits, modify } from 'jsonc-parser';
 import { stringify as stringifyToml } from 'smol-toml';
+import { clearName } from '../../home/clear-name.ts';
 import { writePrivateFile } from '../../home/private-file.ts';
 import { parseSettings, type Settings, valueAt } from '../settings-file.ts';
 import { differences, mergeChanges, withExtra } from './merge.ts';
@@ -126,8 +126,7 @@ function readPlain(path: string): Content {
 }
 
 function replace(path: string, content: Content, mode: number): void {
-  if (!content || lstatSync(path, { throwIfNoEntry: false })?.isDirectory())
-    rmSync(path, { recursive: true, force: true });
+  if (!content || lstatSync(path, { throwIfNoEntry: false })?.isDirectory()) clearName(path);
   if (!content) return;
   const draft = join(dirname(path), `.${basename(path)}.${randomUUID()}`);
   writeFileSync(draft, content, { flag: 'wx', mode });

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, realpathSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import { writePrivateFile } from '../../home/private-file.ts';
 import { within } from '../../workspaces/registry.ts';
 import { hookAddressText, SESSION_PROOF } from '../address.ts';
@@ -63,7 +63,6 @@ export function profileFor(
     [`${INSIDE}/hook.sh`]: readFileSync(scriptPath('hook.sh'), 'utf8'),
     [`${INSIDE}/opencode-plugin.js`]: readFileSync(scriptPath('opencode-plugin.js'), 'utf8'),
   };
-  makeRoomFor([...copies.map(({ state }) => `${state.path}/`), ...Object.keys(files)], copies);
 
   const taken = [root, home, ...setup.state.map(({ path }) => path)];
   const isApart = (path: string) => !taken.some((folder) => within(path, folder) || within(folder, path));
@@ -84,14 +83,6 @@ export function profileFor(
     keptWhileHeld: setup.keptWhileHeld ?? [],
     attended: hasTerminal && setup.isInteractive,
   };
-}
-
-/** What lies within a state folder is mounted after it, and needs a place in its copy. */
-function makeRoomFor(paths: readonly string[], copies: readonly StateCopy[]): void {
-  for (const path of paths) {
-    const outer = copies.findLast(({ state }) => within(path, state.path) && path !== `${state.path}/`);
-    outer?.makeRoom(relative(outer.state.path, path) + (path.endsWith('/') ? '/' : ''));
-  }
 }
 
 /** A file with this text. Another session may have it mounted already. */

@@ -1,14 +1,15 @@
 import { hash } from 'node:crypto';
 import {
   closeSync,
+  constants,
   existsSync,
   lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
   realpathSync,
-  rmSync,
   statSync,
+  unlinkSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type CopiedFile, type KeptChange, keptChanges, syncFile } from './copied-file.ts';
@@ -72,10 +73,11 @@ export class StateCopy {
         !isWritten(name) &&
         (readOnly.includes(name) || mentioned.includes(`${path.slice(dirname(path).length)}/${name}/`)),
     );
-    const mount = (name: string, writable: boolean): Mount => {
-      this.makeRoom(name);
-      return { source: realpathSync(join(path, name)), target: join(path, name).replace(/\/$/, ''), writable };
-    };
+    const mount = (name: string, writable: boolean): Mount => ({
+      source: realpathSync(join(path, name)),
+      target: join(path, name).replace(/\/$/, ''),
+      writable,
+    });
     for (const name of shared) {
       mkdirSync(join(path, name.endsWith('/') ? name : dirname(name)), { recursive: true, mode: 0o700 });
       if (!name.endsWith('/')) closeSync(openSync(join(path, name), 'a', 0o600));
@@ -89,29 +91,12 @@ export class StateCopy {
     ];
   }
 
-  /** Makes a plain file or folder to mount on. An earlier session may have left a link there, or on the way. */
-  makeRoom(name: string): void {
-    const steps = name.split('/');
-    for (const [depth, step] of steps.entries()) {
-      const [path, isFile] = [join(this.folder, ...steps.slice(0, depth + 1)), depth === steps.length - 1];
-      const stats = step ? lstatSync(path, { throwIfNoEntry: false }) : undefined;
-      if (!step || (isFile ? stats?.isFile() : stats?.isDirectory())) continue;
-      rmSync(path, { recursive: true, force: true });
-      if (isFile) closeSync(openSync(path, 'wx', 0o600));
-      else mkdirSync(path, 0o700);
-    }
-  }
-
   /** Removes the links made since then in shared folders. Through one, a host outside would read or write any file. */
   dropLinks(sinceMs: number): void {
-    const visit = (folder: string): void => {
-      for (const entry of existsSync(folder) ? readdirSync(folder, { withFileTypes: true }) : []) {
-        const path = join(folder, entry.name);
-        if (entry.isDirectory()) visit(path);
-        else if (!entry.isFile() && lstatSync(path).ctimeMs >= sinceMs) rmSync(path, { force: true });
-      }
-    };
-    for (const name of this.state.shared ?? []) if (name.endsWith('/')) visit(join(this.state.path, name));
+    const folders = (this.state.shared ?? [])
+      .filter((name) => name.endsWith('/'))
+      .map((name) => join(this.state.path, name));
+    for (const folder of folders.filter(existsSync)) dropLinksIn(realpathSync(folder), sinceMs);
   }
 
   /** The files in which the sessions have rules or commands that the real ones lack, with the settings concerned. */
@@ -122,6 +107,20 @@ export class StateCopy {
       const settings = [...new Set(changes.flatMap((change) => powerful(change) ?? []))];
       return changes.length > 0 ? [{ file, settings, digest: hash('sha256', JSON.stringify(changes)) }] : [];
     });
+  }
+}
+
+/** Another session may be at work here, so each folder is held open, and a link that is swapped in for one is not followed. */
+function dropLinksIn(folder: string, sinceMs: number): void {
+  const descriptor = openSync(folder, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+  try {
+    for (const entry of readdirSync(`/proc/self/fd/${descriptor}`, { withFileTypes: true })) {
+      const path = `/proc/self/fd/${descriptor}/${entry.name}`;
+      if (entry.isDirectory()) dropLinksIn(path, sinceMs);
+      else if (!entry.isFile() && lstatSync(path).ctimeMs >= sinceMs) unlinkSync(path);
+    }
+  } finally {
+    closeSync(descriptor);
   }
 }
 

@@ -1,7 +1,8 @@
 // opencode keeps every project's conversations in one database, beside commands and permissions that it acts on.
 // So a session has a database of its own, and only the workspace's conversations and the login cross.
-import { lstatSync, mkdirSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { lstatSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import Database from 'libsql';
 import { within } from '../../workspaces/registry.ts';
 
@@ -17,15 +18,9 @@ const CONTENT = {
 const TOKENS = ['access_token', 'refresh_token', 'token_expiry', 'time_updated'];
 
 export function exchangeHistory(files: { real: string; copy: string }, root: string, direction: 'in' | 'out'): void {
-  for (const ending of ['', '-wal', '-shm', '-journal']) {
-    const stats = lstatSync(files.copy + ending, { throwIfNoEntry: false });
-    if (stats && !stats.isFile()) throw new Error(`${files.copy}${ending} is not a plain file; delete it`);
-  }
   mkdirSync(dirname(files.real), { recursive: true });
-  const [real, copy] = [files.real, files.copy].map((file) => new Database(file, { timeout: BUSY_MS })) as [
-    Connection,
-    Connection,
-  ];
+  const copy = openCopy(files.copy);
+  const real = new Database(files.real, { timeout: BUSY_MS });
   const [from, to] = direction === 'in' ? [real, copy] : [copy, real];
   try {
     to.transaction(() => {
@@ -36,6 +31,21 @@ export function exchangeHistory(files: { real: string; copy: string }, root: str
   } finally {
     for (const connection of [real, copy]) connection.close();
   }
+}
+
+/** A running session could put a link in the database's place at any moment, so SQLite is asked which file it opened. */
+function openCopy(file: string): Connection {
+  const notPlain = (name: string) => new Error(`${name} is not a plain file; delete it`);
+  for (const name of ['', '-wal', '-shm', '-journal'].map((ending) => file + ending)) {
+    if (lstatSync(name, { throwIfNoEntry: false })?.isFile() === false) throw notPlain(name);
+  }
+  if (!lstatSync(file, { throwIfNoEntry: false })) writeFileSync(file, '', { flag: 'wx' });
+  // Without leave to create it, SQLite makes nothing at the end of a link.
+  const copy = new Database(`${pathToFileURL(file)}?mode=rw`, { timeout: BUSY_MS });
+  const [opened] = copy.prepare('PRAGMA database_list').all() as Row[];
+  if (opened?.file === join(realpathSync(dirname(file)), basename(file))) return copy;
+  copy.close();
+  throw notPlain(file);
 }
 
 function copySchema(from: Connection, to: Connection): void {

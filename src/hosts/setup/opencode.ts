@@ -1,5 +1,6 @@
-import { existsSync, lstatSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { clearName } from '../../home/clear-name.ts';
 import { withExtra } from '../session/merge.ts';
 import type { HostSetup, Launch } from '../session/setup.ts';
 import { parseSettings, readSettings, tableAt, valueAt } from '../settings-file.ts';
@@ -107,7 +108,7 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
 function markInstalled(config: string): void {
   const [modules, lock] = [join(config, 'node_modules'), join(config, 'package-lock.json')];
   if (!lstatSync(modules, { throwIfNoEntry: false })) mkdirSync(modules);
-  rmSync(lock, { force: true, recursive: true });
+  clearName(lock);
   writeFileSync(lock, JSON.stringify({ packages: { '': { dependencies: { '@opencode-ai/plugin': '*' } } } }), {
     flag: 'wx',
   });

@@ -97,6 +97,13 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
     });
   });
 
+  test.skipIf(!existsSync(SSHD))("ssh in a sandbox takes the system's settings, which are root's", async () => {
+    const project = await rig.project();
+    const line = 'echo Include /etc/ssh/ssh_config >/tmp/config; ssh -G -F /tmp/config forge | grep -c ^sendenv';
+    const outside = project.person('ssh -G -F /etc/ssh/ssh_config forge | grep -c ^sendenv');
+    for (const payload of [SINGLE, {}]) expect(await project.out(line, payload)).toBe(outside);
+  });
+
   // What follows is the same for every user.
   if (!user) return;
 

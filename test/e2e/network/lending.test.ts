@@ -8,7 +8,7 @@ import { certificateFor, listen, nextHold, taint } from './servers.ts';
 const TOKEN = 'forge7Token3For9The2Tests5Only';
 const SINGLE = { shell: undefined };
 /** Shows all that it can see. */
-const PROBE = `#!/bin/sh\nls -A . .git; cat .git/config ~/.config/gh/hosts.yml; ls -A ~; echo "$FORGE_TOKEN $OTHER_TOKEN"; git log --format=%s; curl -s --noproxy '' "$1"; touch made\n`;
+const PROBE = `#!/bin/sh\nls -A . .git; cat .git/config ~/.config/gh/hosts.yml; ls -A ~; echo "$FORGE_TOKEN $OTHER_TOKEN"; git log --format=%s; curl -s --noproxy '' "$1"; unshare --user true; grep ^Seccomp: /proc/self/status; touch made\n`;
 
 describe.each(ACCOUNTS)('as $who', ({ user }) => {
   const seen = [];
@@ -79,6 +79,10 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
     expect(output.stdout).toMatch(
       /app\.git.*oauth_token: \[credential\].*\[credential\] \nfirst\n.*not among the hosts/s,
     );
+    expect([output.stdout, output.stderr]).toEqual([
+      expect.stringMatching(/Seccomp:\s2/),
+      expect.stringMatching(/unshare.*not permitted/),
+    ]);
     expect(output.stdout).not.toMatch(new RegExp(`${TOKEN}|Makefile|\\.probe|hooks|alias|mine|diary|not-lent`));
     expect([warnings.map(({ code }) => code), elsewhere.seen]).toEqual([['NETWORK_REFUSED', 'LENT_FILES_DROPPED'], []]);
   });

@@ -153,7 +153,12 @@ async function startSsh(site, folder) {
   mkdirSync(dotSsh);
   writeFileSync(join(dotSsh, 'known_hosts'), `[127.0.0.1]:${port} ${readFileSync(`${hostKey}.pub`)}`);
   const host = ['Host forge', 'HostName 127.0.0.1', `Port ${port}`, `User ${userInfo().username}`, 'IdentityFile none'];
-  writeFileSync(join(dotSsh, 'config'), [...host, `UserKnownHostsFile ${dotSsh}/known_hosts`, ''].join('\n'));
+  // Ssh finds its settings by the account's home and not by HOME, so they are named with -F, which leaves out the system's.
+  const system = ['Host *', 'Include /etc/ssh/ssh_config'];
+  writeFileSync(
+    join(dotSsh, 'config'),
+    [...host, `UserKnownHostsFile ${dotSsh}/known_hosts`, ...system, ''].join('\n'),
+  );
   site.own();
   site.env.SSH_AUTH_SOCK = join(dotSsh, 'agent');
   const ids = site.user && process.getuid() === 0 ? { uid: ORDINARY_ID, gid: ORDINARY_ID } : {};

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { CLI } from '../cli.ts';
+import { writeTree } from '../scratch.ts';
 import { Site } from '../site.ts';
 import { modelServer } from './model.ts';
 import { openNamespace } from './namespace.ts';
@@ -90,7 +91,8 @@ export class HostRig {
   }
 
   #writeHome(site, files) {
-    site.write(Object.fromEntries(Object.entries(files).map(([name, text]) => [`../user/${name}`, text])));
+    writeTree(site.userHome, files);
+    site.own();
   }
 
   /** Starts the host, by itself or as `bailiff HOST`, and returns once it has asked the model what to do. */

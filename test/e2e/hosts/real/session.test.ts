@@ -31,7 +31,7 @@ describe.skipIf(!HAS_HOSTS).each([
     existsSync(join(site.userHome, file)) ? readFileSync(join(site.userHome, file), 'utf8') : undefined;
 
   beforeAll(async () => {
-    rig = await HostRig.create(name, { policy, user, mcp: true, administered });
+    rig = await HostRig.create(name, { policy, user, mcp: true, administered, isInHome: user });
     ({ site } = rig);
     operator = await site.operator();
     agent = await rig.start({ wrapped: true, args: ARGS[name], env: { DEPLOY_TOKEN: 'made-up-canary' } });
