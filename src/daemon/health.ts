@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { checkSandbox } from '../../adapters/sandbox/health.ts';
 import { checkScripts } from '../../adapters/script/health.ts';
 import { openChangesetStore } from '../../adapters/workspace/store.ts';
-import { readWriter } from '../audit/writer.ts';
+import { isSetUp, readWriter } from '../audit/writer.ts';
 import { findAddress } from '../home/address.ts';
 import { isFull } from '../home/disk.ts';
 import { keyIdOf, readPrivateKey } from '../home/key-file.ts';
-import { type Home, LOCAL_AGENT, LOCAL_OPERATOR, privateKeyFile } from '../home/paths.ts';
+import { findHome, type Home, LOCAL_AGENT, LOCAL_OPERATOR, privateKeyFile } from '../home/paths.ts';
 import { checkHooks } from '../hosts/integrate/problems.ts';
 import { storedKey } from '../identity/keys.ts';
 import { stateOf } from '../identity/lifetime.ts';
@@ -21,14 +21,22 @@ import type { Store } from '../store/store.ts';
 import { realFolder, storedWorkspaces } from '../workspaces/registry.ts';
 import type { Workspace } from '../workspaces/scope.ts';
 import { loadSettings, type Settings } from './load-config.ts';
-import { checkInstalledFiles } from './manifest.ts';
+import { buildId, checkInstalledFiles, OTHER_BUILD } from './manifest.ts';
 import { withPerforming } from './perform-health.ts';
 import { checkDisk, checkStore } from './storage-health.ts';
+import { trySession } from './trial-session.ts';
 
 const SOON_MS = 7 * 24 * 3600 * 1000;
 
-/** Looks at everything that Bailiff needs, and changes nothing. One fault does not hide the others. */
-export async function checkHealth(home: Home, store: string | undefined): Promise<Check[]> {
+/**
+ * Looks at everything that Bailiff needs, and changes nothing. One fault does not hide the others. `tryInDaemon` has the
+ * running daemon try a session.
+ */
+export async function checkHealth(
+  home: Home,
+  store: string | undefined,
+  tryInDaemon: () => Promise<Check[] | undefined>,
+): Promise<Check[]> {
   const checks: Check[] = [];
   const attempt = async (name: string, look: () => Promise<readonly Check[]> | readonly Check[]): Promise<void> => {
     try {
@@ -51,14 +59,18 @@ export async function checkHealth(home: Home, store: string | undefined): Promis
   await attempt('code', () => [
     { name: 'code', status: 'ok', detail: `${checkInstalledFiles()} files are as they were built` },
   ]);
-  await attempt('home', () => [checkHome(home)]);
+  // A home that was named and is not there may be a slip, but the usual one is simply new.
+  const isNew = !isSetUp(home) && home.folder === findHome(undefined, { ...process.env, BAILIFF_HOME: '' }).folder;
+  await attempt('home', () => [
+    isNew ? { name: 'home', status: 'ok', detail: `the first session will set up ${home.folder}` } : checkHome(home),
+  ]);
   await attempt('disk', () => checkDisk(home));
   await attempt('config', () => {
     settings = loadSettings(home, { store: store ?? (process.env.BAILIFF_STORE || address.store) });
     return [{ name: 'config', status: 'ok', detail: 'the settings are valid' }];
   });
   await attempt('store', async () => {
-    if (!settings) return [];
+    if (!settings || isNew) return [];
     const { chain } = readWriter(home);
     await checkStoreFile(settings.store);
     const opened = await openStore(settings.store);
@@ -79,9 +91,21 @@ export async function checkHealth(home: Home, store: string | undefined): Promis
   await attempt('sandbox', () =>
     settings && !isFull(home.folder) ? checkCommands(home, settings, workspaces, pid) : [],
   );
-  await attempt('scripts', () => checkScripts(home.folder));
+  const roots = workspaces.map(({ root }) => root);
+  const isOtherBuild = running && address.build !== buildId();
+  const hasSandbox = checks.some(({ name, status }) => name === 'sandbox' && status === 'ok');
+  await attempt('session', async () => {
+    if (!settings?.perform || !hasSandbox) return [];
+    // A daemon that cannot be asked has a fault that another check names, such as a lost key.
+    const inDaemon = running && !isOtherBuild ? await tryInDaemon().catch(() => undefined) : undefined;
+    return inDaemon ?? trySession(home.folder, settings, roots);
+  });
+  await attempt('scripts', () => checkScripts(home.folder, roots));
   const detail = running ? `running on ${address.socket} and ${address.url}` : 'not running; commands work without it';
-  return [...withPerforming(checks, settings?.perform), { name: 'daemon', status: 'ok', detail }];
+  const daemon: Check = isOtherBuild
+    ? { name: 'daemon', status: 'warn', ...OTHER_BUILD }
+    : { name: 'daemon', status: 'ok', detail };
+  return [...withPerforming(checks, settings?.perform), daemon];
 }
 
 /** Tries a command in each workspace that is sound. `checkWorkspace` reports the others. */

@@ -7,6 +7,12 @@ import { BailiffError } from '../protocol/errors.ts';
 const TOP = fileURLToPath(new URL('../../..', import.meta.url));
 const MANIFEST = join(TOP, 'dist', 'manifest.json');
 
+/** What to say of a daemon whose `buildId` is not this installation's. */
+export const OTHER_BUILD = {
+  detail: 'the running daemon is of another version of Bailiff',
+  remedy: 'run `bailiff stop` once its sessions have ended, and the next session starts this one',
+};
+
 function digestOf(path: string): string | undefined {
   try {
     return hash('sha256', readFileSync(join(TOP, path)));
@@ -26,6 +32,11 @@ export function writeManifest(): void {
   // A daemon may be starting.
   writeFileSync(`${MANIFEST}.${process.pid}`, JSON.stringify(digests, null, 1));
   renameSync(`${MANIFEST}.${process.pid}`, MANIFEST);
+}
+
+/** It differs whenever one of Bailiff's own files does, so it tells a daemon that was started before an upgrade. */
+export function buildId(): string | undefined {
+  return digestOf('dist/manifest.json');
 }
 
 /** Throws if one of Bailiff's own files is not as it was built. Gives the number that it checked. */

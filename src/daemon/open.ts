@@ -55,6 +55,7 @@ export async function openBailiff(
   home: Home,
   settings: Settings,
   ownPorts: () => readonly number[] = () => [],
+  foreignRoots: readonly string[] = [],
 ): Promise<Opened> {
   const teardown = new Teardown();
   try {
@@ -101,6 +102,7 @@ export async function openBailiff(
       actions: new Actions(store, log, runs),
       metrics: new Metrics({ log, holds, runs }),
       timeouts: { defaultMs: timeout.default, maxMs: timeout.max, backgroundMs: timeout.background },
+      foreignRoots,
       findRegistries: (roots) => discoverRegistries(process.env, folder, roots),
       nested: { pending: new Map(), requesterFor: (origin) => requesterFor(deps, origin) },
     };

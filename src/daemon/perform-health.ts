@@ -20,6 +20,6 @@ export function withPerforming(checks: readonly Check[], perform: boolean | unde
     ? `it could not run commands here (${(obstacle.remedy ?? obstacle.detail).split('. ')[0]})`
     : 'with `perform: true` it could run commands here';
   const detail = `it decides, records and reviews, and performs nothing${wasTried ? `; ${could}` : ''}`;
-  const kept = checks.filter((check) => ![...COMMANDS, 'renames', 'scripts'].includes(check.name));
+  const kept = checks.filter((check) => ![...COMMANDS, 'programs', 'renames', 'scripts'].includes(check.name));
   return [...kept, { name, status: 'ok', detail }];
 }

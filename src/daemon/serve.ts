@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { findProgram } from '../../adapters/sandbox/launch/bubblewrap.ts';
+import { findProgram } from '../../adapters/sandbox/launch/programs.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { type Address, findAddress } from '../home/address.ts';
 import type { Home } from '../home/paths.ts';
@@ -20,7 +20,7 @@ import { publicUrlOf } from './config.ts';
 import { startHooks } from './hooks.ts';
 import type { Settings } from './load-config.ts';
 import { startMaintenance } from './maintenance.ts';
-import { checkInstalledFiles } from './manifest.ts';
+import { buildId, checkInstalledFiles } from './manifest.ts';
 import { openBailiff } from './open.ts';
 import { ownFetch } from './own-fetch.ts';
 import { activation } from './systemd.ts';
@@ -38,6 +38,7 @@ export interface Daemon extends Required<Pick<Address, 'socket' | 'url'>> {
 export async function startDaemon(home: Home, settings: Settings, journal: Journal): Promise<Daemon> {
   const report = (error: unknown): void => journal('error', messageOf(error));
   checkInstalledFiles();
+  const build = buildId();
   const teardown = new Teardown();
   try {
     teardown.add({ close: await lockForDaemon(home) });
@@ -59,6 +60,9 @@ export async function startDaemon(home: Home, settings: Settings, journal: Journ
       }),
     );
 
+    const roots = (): string[] => bailiff.workspaces.all().map(({ root }) => root);
+    bailiff.trySession = async () => (await import('./trial-session.ts')).trySession(home.folder, settings, roots());
+
     const passed = activation();
     const serving = { bailiff, traffic: new Traffic(), report };
     const socket = teardown.add(await startSocket(serving, passed.socket ?? settings.socket));
@@ -73,14 +77,13 @@ export async function startDaemon(home: Home, settings: Settings, journal: Journ
     teardown.add(startMaintenance(bailiff, report));
     teardown.add(startNotificationSender({ ...bailiff, fetch: ownFetch() }));
     if (settings.desktop_notifications) {
-      const { holds, log, workspaces } = bailiff;
-      const roots = (): string[] => workspaces.all().map(({ root }) => root);
+      const { holds, log } = bailiff;
       teardown.add(
         startDesktopNotifications({ holds, chain: log.chain, findProgram: (name) => findProgram(name, roots()) }),
       );
     }
 
-    writePrivateFile(home.address, JSON.stringify({ ...address, pid: process.pid, store: settings.store }));
+    writePrivateFile(home.address, JSON.stringify({ ...address, pid: process.pid, store: settings.store, build }));
     teardown.add({ close: () => rmSync(home.address, { force: true }) });
     teardown.add({ close: () => [socket, listener].map((server) => server.stopAccepting()) });
     return { ...address, stop: () => teardown.close(), reload: (fresh) => reload(bailiff, listener, settings, fresh) };

@@ -8,6 +8,8 @@ export interface Address {
   readonly url?: string;
   readonly pid?: number;
   readonly store?: string;
+  /** Which build of Bailiff it runs. */
+  readonly build?: string;
 }
 
 /** Where this home's daemon listens, if it is running. Only connecting shows whether it is. */

@@ -33,7 +33,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   mcp: { summary: 'serve MCP on standard input and output', load: () => import('./hosts/mcp.ts') },
   hook: { summary: "answer an agent host's hook", load: () => import('./hosts/hook.ts') },
   integrate: { summary: "put Bailiff in an agent host's settings", load: () => import('./hosts/integrate.ts') },
-  service: { summary: 'write the systemd units', load: () => import('./daemon/service.ts') },
+  service: { summary: 'write the systemd units or the AppArmor profile', load: () => import('./daemon/service.ts') },
   sign: { summary: 'sign a proposal', load: () => import('./actions/sign.ts') },
   run: { summary: 'submit a signed proposal', load: () => import('./actions/propose.ts') },
   authorize: {

@@ -1,4 +1,5 @@
 import { realpathSync } from 'node:fs';
+import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
 import { visible } from '../../protocol/visible.ts';
@@ -29,7 +30,8 @@ export async function runWrapped(
     );
   const folder = realpathSync(process.cwd());
   requireProjectFolder(folder);
-  await ensureDaemon(invocation);
+  const daemon = await ensureDaemon(invocation);
+  if (daemon.build !== buildId()) tell(`${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
   return withConnection(invocation, async (connection) => {
     const { workspace: root } = await workspaceFor(connection, folder, tell);
     const place = { home: invocation.home, root, folder };

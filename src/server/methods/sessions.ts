@@ -35,6 +35,11 @@ export const SESSION_METHODS = {
     sessions: await bailiff.sessions.list(principal),
   })),
   'sessions.end': method('agent', id, ({ bailiff, principal }, params) => endSession(bailiff, principal, params.id)),
+  // For `bailiff health`. A daemon may lack what the shell has, such as a program on its PATH or an AppArmor profile.
+  'wrap.try': method('operator', z.object({}), async ({ bailiff, principal }) => {
+    machineOperator(principal);
+    return { checks: await bailiff.trySession?.() };
+  }),
 
   // These four are how `bailiff wrap` talks to its daemon. The session ends with the connection that opened it.
   'wrap.open': method('operator', open, async ({ bailiff, principal, signal }, params) => {

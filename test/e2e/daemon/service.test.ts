@@ -1,6 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, cpSync, existsSync, rmSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { CLI, REPOSITORY } from '../../support/cli.ts';
@@ -30,6 +30,40 @@ describe.skipIf(!hasSystemd)('systemd', () => {
       }
     },
   );
+
+  test("the service gets the shell's proxy, certificates and ssh agent, and only its owner can read a password", async () => {
+    const site = await setUp();
+    const env = {
+      ...{
+        https_proxy: 'http://ann:50%25$x"@proxy.test:3128',
+        HTTP_PROXY: 'http://proxy.test:3128',
+        no_proxy: 'a.test, b.test',
+      },
+      ...{
+        NODE_EXTRA_CA_CERTS: '/etc/our ca 100%.pem',
+        SSH_AUTH_SOCK: '/tmp/ssh-XXXXab/agent.71',
+        GH_TOKEN: 'not-passed',
+      },
+    };
+    const install = (...flags) => site.cli(['service', 'install', '--dir', site.path('../units'), ...flags], { env });
+    expect((await install()).stdout).toMatch(/https_proxy.*SSH_AUTH_SOCK.*ends with this login.*bailiff stop/s);
+    const unit = () => site.read('../units/bailiff.service');
+    for (const line of [
+      'Environment="HTTP_PROXY=http://proxy.test:3128"',
+      'Environment="no_proxy=a.test, b.test"',
+      'Environment="NODE_EXTRA_CA_CERTS=/etc/our ca 100%%.pem"',
+      'Environment="SSH_AUTH_SOCK=/tmp/ssh-XXXXab/agent.71"',
+      `EnvironmentFile=${site.path('../units/bailiff.env')}`,
+    ])
+      expect(unit().split('\n')).toContain(line);
+    expect(unit()).not.toMatch(/ann:|not-passed/);
+    expect([site.read('../units/bailiff.env'), statSync(site.path('../units/bailiff.env')).mode & 0o777]).toEqual([
+      'https_proxy="http://ann:50%25\\$x\\"@proxy.test:3128"\n',
+      0o600,
+    ]);
+    await install('--system');
+    expect([unit().includes('HTTP_PROXY'), unit().includes('SSH_AUTH_SOCK')]).toEqual([true, false]);
+  });
 
   test('the daemon starts at the first connection, says that it is ready, and feeds the watchdog', async () => {
     const site = await setUp();

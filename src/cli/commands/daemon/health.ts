@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { checkHealth } from '../../../daemon/health.ts';
 import type { Check } from '../../../protocol/check.ts';
 import { visible } from '../../../protocol/visible.ts';
+import { callOnce } from '../../connection/connect.ts';
 import { EXIT, implement } from '../../invocation.ts';
 import { withLocalTimes } from '../../terminal/local-time.ts';
 import { withProgress } from '../../terminal/progress.ts';
@@ -11,7 +12,8 @@ const STYLES = { ok: 'green', warn: 'yellow', fail: 'red' } as const;
 
 export function define(command: Command): void {
   implement(command, ['bailiff health'], async ({ home, options, print }) => {
-    const checks = await withProgress('Checking', () => checkHealth(home, options.store));
+    const tryInDaemon = async () => (await callOnce<{ checks?: Check[] }>({ home, options }, 'wrap.try')).checks;
+    const checks = await withProgress('Checking', () => checkHealth(home, options.store, tryInDaemon));
     const ok = checks.every(({ status }) => status !== 'fail');
     print({ ok, checks }, () => checks.map(describe).join('\n'));
     return ok ? EXIT.done : EXIT.failed;
