@@ -12,17 +12,34 @@ fail() {
 step() {
   printf '%s' "$1"
   shift
-  if [ -t 1 ]; then
-    (while sleep 1; do printf .; done) &
-    dots=$!
-  fi
+  : >"$scratch/output"
+  watch_step &
+  watcher=$!
   status=0
   "$@" >"$scratch/output" 2>&1 || status=$?
-  [ -z "$dots" ] || kill "$dots"
-  dots=
+  kill "$watcher"
+  watcher=
   echo
   [ "$status" = 0 ] || fail "that failed:
-$(tail -n 30 "$scratch/output")"
+$(grep -v '^npm http' "$scratch/output" | tail -n 30)$(network_remedy)"
+}
+
+# When a download fails, npm tries again for minutes and says nothing. So the first failure is shown at once.
+watch_step() {
+  told=
+  while sleep 1; do
+    [ ! -t 1 ] || printf .
+    [ -n "$told" ] || ! failure="$(grep -m 1 -o 'attempt [0-9]* failed with .*' "$scratch/output")" ||
+      { told=yes && printf '\nA download is being tried again: %s.%s\n' "$failure" "$(network_remedy)"; }
+  done
+}
+
+network_remedy() {
+  if grep -qE 'SELF_SIGNED_CERT|UNABLE_TO_(GET_ISSUER|VERIFY)|CERT_(HAS_EXPIRED|UNTRUSTED)' "$scratch/output"; then
+    printf '\n%s' "npm does not trust the registry's certificate. Name your network's authority with \`npm config set cafile FILE\`."
+  elif grep -qE 'ENOTFOUND|EAI_AGAIN|ECONN(REFUSED|RESET)|ETIMEDOUT|E(NET|HOST)UNREACH|FETCH_ERROR' "$scratch/output"; then
+    printf '\n%s' "npm cannot reach its registry. Check the network, \`npm config get registry\`, and the variable https_proxy."
+  fi
 }
 
 copy_sources() {
@@ -48,24 +65,30 @@ node -e 'const [major, minor] = process.versions.node.split(".").map(Number);
   process.exit(major > 22 || (major === 22 && minor >= 12) || (major === 20 && minor >= 19) ? 0 : 1)' ||
   fail "Node.js $(node --version) is too old; install version 20.19, 22.12, 24 or 26"
 
+# `--prefix` also moves npm's global settings, which may name the machine's registry, proxy or certificates.
+npm_config_globalconfig="$(npm config get globalconfig)"
+export npm_config_globalconfig
 prefix="$(npm prefix --global)"
 [ -w "$(existing "$prefix/lib/node_modules")" ] && [ -w "$(existing "$prefix/bin")" ] || prefix="$HOME/.local"
 
 scratch="$(mktemp -d)"
-dots=
-trap '[ -z "$dots" ] || kill "$dots"; rm -rf "$scratch"' EXIT
+watcher=
+trap '[ -z "$watcher" ] || kill "$watcher"; rm -rf "$scratch"' EXIT
 trap 'exit 130' INT TERM
 copy_sources
 cd "$scratch/source"
-step '[1/3] Downloading packages' node scripts/build/tools.mjs
-step '[2/3] Building' npm pack --ignore-scripts=false --pack-destination "$scratch"
+# One request finds in seconds what would otherwise fail for each package in turn.
+[ "$(npm config get offline)" = true ] || step '[1/5] Reaching the package registry' \
+  npm view commander version --fetch-retries=1 --fetch-retry-mintimeout=2000 --fetch-timeout=30000
+step '[2/5] Downloading packages' node scripts/build/tools.mjs --loglevel=http
+step '[3/5] Building' npm pack --ignore-scripts=false --pack-destination "$scratch"
 cd "$scratch"
 # Every package comes with its binary, so none needs its install script.
-step "[3/3] Installing in $prefix" npm install --global --prefix "$prefix" --ignore-scripts --prefer-offline \
-  --no-audit --no-fund "$scratch"/bailiff-*.tgz
+step "[4/5] Installing in $prefix" npm install --global --prefix "$prefix" --ignore-scripts --prefer-offline \
+  --loglevel=http --no-audit --no-fund "$scratch"/bailiff-*.tgz
 
 if [ "$(uname -s)" = Linux ] && ! command -v bwrap >/dev/null; then
-  sh "$top/scripts/system-package.sh" bubblewrap || echo 'Until then, Bailiff can run nothing in a sandbox.'
+  sh "$top/scripts/system-package.sh" bubblewrap >/dev/null || true
 fi
 
 echo "Installed Bailiff $("$prefix/bin/bailiff" --version)."
@@ -83,6 +106,13 @@ case ":$PATH:" in
     echo "Open a new terminal, or run: $line"
     ;;
 esac
-if "$prefix/bin/bailiff" status --json 2>/dev/null | grep -q '"running":true'; then
-  echo "A daemon of the earlier version is running. Run 'bailiff stop' once its sessions have ended."
-fi
+
+[ "$(uname -s)" = Linux ] || { echo 'Sessions need Linux. On this system Bailiff only decides.' && exit; }
+echo '[5/5] Trying a session'
+NO_COLOR=1 "$prefix/bin/bailiff" health >"$scratch/health" 2>&1 || true
+# Prints the findings that match, each with its remedy, which is the indented line after it.
+findings() { awk -v wanted="$1" '/^[^ ]/ { shown = $0 ~ wanted } shown' "$scratch/health"; }
+grep -qE '^ok +(session |perform .*performs nothing)' "$scratch/health" || fail "Bailiff is installed, but no session starts yet.
+$(findings '^(fail|bailiff:|warn +daemon)')
+Once that is mended, \`bailiff health\` tries again. There is no need to install again."
+findings '^(ok +session|warn +(programs|session|daemon)) '

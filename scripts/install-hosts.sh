@@ -17,5 +17,8 @@ wanted=$(node -e '
 ' "$folder")
 [ -n "$wanted" ] || exit 0
 echo "Installing the agent hosts in $folder." >&2
+# `--prefix` would also move npm's global settings, which may name the machine's registry.
+cd "$folder"
+[ -f package.json ] || echo '{}' >package.json
 # shellcheck disable=SC2086 # one word for each package
-npm install --prefix "$folder" --save-exact --no-audit --no-fund --loglevel=error $wanted >&2
+npm install --save-exact --no-audit --no-fund --loglevel=error $wanted >&2

@@ -1,5 +1,6 @@
 // Installs what a build needs, at the versions in the lock file, and none of the test tools. A fresh clone needs this,
 // and so does npm's own clone for a global install from git, to which npm gives no packages.
+// Its arguments are further options for npm.
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
@@ -25,6 +26,7 @@ const flags = [
   '--no-audit',
   '--no-fund',
   '--loglevel=error',
+  ...process.argv.slice(2),
 ];
 
 console.error('Installing the packages that a build needs.');
