@@ -37,7 +37,9 @@ function follow(blocks, start) {
 const [install, ...readme] = blocksOf('README.md');
 const [installAgain, ...guide] = blocksOf('docs/guide.md');
 assert.equal(installAgain, install);
-assert.doesNotMatch(follow([install], clone), /warn/i);
+const installing = follow([install], clone);
+assert.match(installing, /trial session started/);
+assert.doesNotMatch(installing, /warn/i);
 const installed = join(homedir(), '.local/lib/node_modules/bailiff');
 assert.ok(existsSync(installed) && !existsSync(join(clone, 'node_modules')));
 for (const tool of ['typescript', 'vitest']) assert.ok(!existsSync(join(installed, 'node_modules', tool)));
