@@ -6,7 +6,7 @@ import { Command } from 'commander';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { scratch } from '../support/scratch.ts';
-import { BUILD_MS, buildRelease, HAS_RELEASE, today } from './release.ts';
+import { BUILD_MS, buildRelease, HAS_RELEASES, RELEASES, today } from './release.ts';
 
 const read = ({ folder }, file) => readFileSync(join(folder, file), 'utf8');
 const exportsOf = (build) => Object.entries(JSON.parse(read(build, 'package.json')).exports);
@@ -48,7 +48,7 @@ const keysOfZod = (schema) => keysOf(z.toJSONSchema(schema, { io: 'input', unrep
 
 const NAMES = {
   async 'commands, arguments and flags'(build) {
-    const { COMMANDS } = await build.load(build === today ? 'src/cli/commands/table.js' : 'src/cli/commands.js');
+    const { COMMANDS } = await build.load('src/cli/commands/table.js').catch(() => build.load('src/cli/commands.js'));
     const program = new Command().enablePositionalOptions();
     for (const [name, { load }] of Object.entries(COMMANDS)) (await load()).define(program.command(name));
     return usagesOf(program, 'bailiff');
@@ -89,10 +89,10 @@ function typeErrors(build, release) {
   return { status, errors: String(stdout) };
 }
 
-describe.skipIf(!HAS_RELEASE)('the release', () => {
+describe.skipIf(!HAS_RELEASES).each(RELEASES)('$name', ({ commit }) => {
   let release;
   beforeAll(() => {
-    release = buildRelease();
+    release = buildRelease(commit);
   }, BUILD_MS);
 
   test.each(Object.keys(NAMES))('has no %s that are gone', async (kind) => {

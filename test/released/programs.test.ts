@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { caller } from '../support/http.ts';
 import { ALLOW_ALL, Site } from '../support/site.ts';
-import { BUILD_MS, buildRelease, HAS_RELEASE, today } from './release.ts';
+import { BUILD_MS, buildRelease, HAS_RELEASES, RELEASES, today } from './release.ts';
 
 const RULES = [
   ...ALLOW_ALL,
@@ -19,7 +19,7 @@ const HOOKS = [
   { host: 'gemini', file: '.gemini/settings.json', event: 'BeforeTool', tool: 'run_shell_command' },
 ];
 
-describe.skipIf(!HAS_RELEASE)("with today's daemon", () => {
+describe.skipIf(!HAS_RELEASES).each(RELEASES)("$name with today's daemon", ({ commit }) => {
   let release, site, library, agent, releasedRoutes;
 
   /** A line that names the release's folder, once an upgrade has put today's build in that place. */
@@ -35,7 +35,7 @@ describe.skipIf(!HAS_RELEASE)("with today's daemon", () => {
   }
 
   beforeAll(async () => {
-    release = buildRelease();
+    release = buildRelease(commit);
     site = await Site.create({ main: release.main, policy: { rules: RULES } });
     await site.start();
     releasedRoutes = await routes();

@@ -6,7 +6,7 @@ import { caller } from '../support/http.ts';
 import { Postgres } from '../support/postgres.ts';
 import { ALLOW_ALL, Site } from '../support/site.ts';
 import { openWire, proposal } from '../support/wire.ts';
-import { BUILD_MS, buildRelease, HAS_RELEASE, today } from './release.ts';
+import { BUILD_MS, buildRelease, HAS_RELEASES, RELEASES, today } from './release.ts';
 
 const RULES = [
   ...ALLOW_ALL,
@@ -57,11 +57,13 @@ async function listsOf(operator) {
   return Object.assign({}, ...answers);
 }
 
-describe.skipIf(!HAS_RELEASE).each(['SQLite', 'PostgreSQL'])('a home that the release kept on %s', (kind) => {
+const HOMES = RELEASES.flatMap((release) => ['SQLite', 'PostgreSQL'].map((kind) => ({ ...release, kind })));
+
+describe.skipIf(!HAS_RELEASES).each(HOMES)('a home that $name kept on $kind', ({ commit, kind }) => {
   let postgres, site, made, exported, operator;
 
   beforeAll(async () => {
-    const release = buildRelease();
+    const release = buildRelease(commit);
     postgres = kind === 'PostgreSQL' ? await Postgres.create() : undefined;
     const config = { store: await postgres?.database(), holds: { expire_after: '2d' } };
     site = await Site.create({ main: release.main, policy: { rules: RULES }, files: FILES, config });
