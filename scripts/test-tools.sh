@@ -4,7 +4,7 @@
 cd "$(dirname "$0")/.." || exit
 missing=
 for pair in git:git make:make python3:python3 shellcheck:shellcheck systemd-analyze:systemd tmux:tmux pgrep:procps curl:curl \
-  sqlite3:sqlite3 go:golang-go cargo:cargo gcc:gcc gh:gh openssl:openssl "$@"; do
+  sqlite3:sqlite3 go:golang-go cargo:cargo gcc:gcc gdb:gdb strace:strace gh:gh openssl:openssl "$@"; do
   command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null ||

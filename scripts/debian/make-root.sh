@@ -8,7 +8,7 @@ suite=$1
 root="${XDG_CACHE_HOME:-$HOME/.cache}/bailiff-debian/$suite"
 # Systemd is there for the file that it puts in /etc/ssh/ssh_config.d, as on any real machine.
 packages='nodejs npm bubblewrap ca-certificates git openssh-client openssh-server systemd curl iproute2 procps socat tmux
-  make gcc libc6-dev python3 sqlite3 golang-go cargo gh'
+  make g++ gdb strace python3 sqlite3 golang-go cargo gh'
 
 if [ "$(cat "$root/.installed" 2>/dev/null)" != "$packages" ]; then
   [ "$(id -u)" = 0 ] || { echo 'Making a Debian root needs root; run this with sudo.' >&2; exit 1; }

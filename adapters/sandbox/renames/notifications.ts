@@ -9,6 +9,7 @@ const [NEW_LISTENER, WAIT_KILLABLE] = [0x08, 0x20];
 const REQUEST = { receive: 0xc0502100, send: 0xc0182101, isValid: 0x40082102, setFlags: 0x40082104 };
 const [CONTINUE, WAKE_ON_SAME_CORE] = [1, 1];
 const AT_FDCWD = -100;
+const LINK_CALLS = ['link', 'linkat'] as const;
 
 /** A path in the caller's memory, and the caller's descriptor that it starts from, unless that is its working folder. */
 export interface PathArgument {
@@ -24,13 +25,18 @@ export interface RenameCall {
   readonly flags: number;
 }
 
+export interface LinkCall {
+  readonly id: bigint;
+  readonly thread: number;
+}
+
 /**
- * From now on the renames of this thread, and of every process that it starts, wait for the descriptor that this gives.
+ * From now on the renames and hard links of this thread, and of every process that it starts, wait for the descriptor that this gives.
  * Undefined if the kernel refuses, as where the daemon itself runs under a listener: a process can have only one.
  */
 export function listenForRenames(libc: Libc): number | undefined {
   const architecture = architectureOf();
-  const renames = onCalls(architecture, ['rename', 'renameat', 'renameat2'], NOTIFY);
+  const renames = onCalls(architecture, ['rename', 'renameat', 'renameat2', ...LINK_CALLS], NOTIFY);
   const program = assemble(when(WORD.architecture, 'is', architecture.id, renames), ALLOW);
   // A `struct sock_fprog`.
   const filter = BigUint64Array.of(BigInt(lengthOf(program)), libc.koffi.address(program));
@@ -50,6 +56,7 @@ export function listenForRenames(libc: Libc): number | undefined {
 export class Notifications {
   readonly #ioctl: (request: number, data: Buffer) => boolean;
   readonly #plainRename = architectureOf().numberOf('rename');
+  readonly #links = LINK_CALLS.map((call) => architectureOf().numberOf(call));
   readonly #data = Buffer.alloc(80);
 
   constructor(libc: Libc, listener: number) {
@@ -58,10 +65,11 @@ export class Notifications {
   }
 
   /** Blocks until there is one. Undefined if its caller has given up. */
-  receive(): RenameCall | undefined {
+  receive(): RenameCall | LinkCall | undefined {
     const data = this.#data.fill(0);
     if (!this.#ioctl(REQUEST.receive, data)) return undefined;
     const [id, thread, number] = [data.readBigUInt64LE(0), data.readUInt32LE(8), data.readInt32LE(16)];
+    if (this.#links.includes(number)) return { id, thread };
     const at = (argument: number) => 16 + WORD.low(argument);
     const path = (argument: number, from = AT_FDCWD) => ({
       address: data.readBigUInt64LE(at(argument)),
@@ -76,6 +84,12 @@ export class Notifications {
   isWaiting(id: bigint): boolean {
     this.#data.writeBigUInt64LE(id);
     return this.#ioctl(REQUEST.isValid, this.#data);
+  }
+
+  refuse(id: bigint, errno: number): void {
+    this.#data.fill(0).writeBigUInt64LE(id);
+    this.#data.writeInt32LE(-errno, 16);
+    this.#ioctl(REQUEST.send, this.#data);
   }
 
   /** The kernel then makes the call itself, with the caller's rights and all of its own checks. */

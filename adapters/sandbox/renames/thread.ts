@@ -1,8 +1,10 @@
 // A worker thread of the daemon. A filter binds only the thread that installs it and what that thread starts, so this
-// one installs the listening filter, starts the launcher, and from then on answers the renames of every sandbox.
+// one installs the listening filter, starts the launcher, and from then on answers the renames and links of every sandbox.
 import { spawn } from 'node:child_process';
+import { constants } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { loadLibc } from '../../system/libc.ts';
+import { isCloneThatCanCopy } from './clone-links.ts';
 import { listenForRenames, Notifications } from './notifications.ts';
 import { folderFinder, type Place } from './resolve.ts';
 
@@ -44,12 +46,15 @@ function serve(descriptor: number): void {
     const call = notifications.receive();
     if (!call) continue;
     let places: Place[] = [];
+    let mustCopy = false;
     try {
-      places = foldersOf(call);
+      if ('source' in call) places = foldersOf(call);
+      else mustCopy = isCloneThatCanCopy(call.thread);
     } catch {
       // The caller is gone or gave a bad address. The kernel has its own answer for that.
     }
     if (places.length > 0) send({ id: call.id, places });
+    else if (mustCopy) notifications.refuse(call.id, constants.errno.EXDEV);
     else notifications.resume(call.id);
   }
 }

@@ -24,6 +24,8 @@ const NUMBERS = {
   kexec_file_load: [320, 294],
   kexec_load: [246, 104],
   keyctl: [250, 219],
+  link: [86],
+  linkat: [265, 37],
   mmap: [9, 222],
   modify_ldt: [154],
   mount: [165, 40],

@@ -35,6 +35,14 @@ describe.each(ACCOUNTS)('renaming a folder that exists, as $who', ({ user }) => 
   const rig = sharedDaemon({ user });
   const { run, out } = rig;
 
+  it('has `git clone` copy what was there before, which newer versions refuse to link, while other programs link', async () => {
+    rig.reset({ file: '' });
+    await out('git init -q up && git -C up -c user.name=D -c user.email=d@example.test commit -q --allow-empty -m one');
+    const names = (path) => `find ${path} -type f -printf '%n\\n' | sort -u`;
+    const line = `git -C . clone -q up copy && cp -al up linked && ${names('copy/.git/objects')} && ${names('linked/.git/objects')}`;
+    expect(await out(line)).toBe('1\n2\n');
+  });
+
   it('keeps its entries, modes and times, and can be undone', async () => {
     const site = rig.reset({ 'd/.dot': 'dot', 'd/closed/f': 'f', 'd/é ü': 'odd' });
     mkdirSync(site.path('d/empty'));
