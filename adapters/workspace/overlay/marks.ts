@@ -24,6 +24,19 @@ export class OverlayMarks {
     this.#attributes.setAttributeSync(folder, `${PREFIX}opaque`, 'y');
   }
 
+  /**
+   * Whether the filesystem of this folder, which is Bailiff's own, can hold marks. One that cannot, such as tmpfs before
+   * Linux 6.6, is mounted all the same, and the overlay then fails to rename or to replace a folder.
+   */
+  areKeptIn(folder: string): boolean {
+    try {
+      this.#attributes.setAttributeSync(folder, 'user.bailiff', '');
+      return true;
+    } catch (error) {
+      return !/not supported/i.test(String(error));
+    }
+  }
+
   /** Removes the marks, and says whether they showed the entry to be a copy of one in the workspace. */
   clear(address: Address): boolean {
     // The library takes only UTF-8 names. A mark that stays on such a file means nothing in a lowest layer.

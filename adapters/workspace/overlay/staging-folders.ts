@@ -10,6 +10,7 @@ import { below } from '../paths/names.ts';
 import { pacer } from '../paths/pace.ts';
 import { eachChild, statAt } from '../paths/state.ts';
 import { removeTree } from '../paths/trees.ts';
+import { OverlayMarks } from './marks.ts';
 
 /** The `statfs` types of overlayfs, NFS, CIFS, SMB2, 9p and eCryptfs, none of which can hold an upper folder. */
 const UNFIT_FILESYSTEMS = [0x794c7630, 0x6969, 0xff534d42, 0xfe534d42, 0x01021997, 0xf15f];
@@ -23,6 +24,7 @@ export const KEEP_MARK = 'keep';
  */
 export class Staging {
   readonly #places: readonly { readonly parent: string; readonly folder: string }[];
+  readonly #keepsMarks = new Map<string, boolean>();
 
   constructor(home: string) {
     const name = `bailiff-staging-${sha256(home).slice(0, 16)}`;
@@ -40,9 +42,12 @@ export class Staging {
         const real = await fse.realpath(parent);
         if ([workspace.root, ...otherRoots].some((root) => below(root, real) !== undefined)) continue;
         await fse.ensureDir(folder, 0o700);
-        if (isPrivate(folder)) return fse.mkdtemp(`${folder}/`);
+        if (!isPrivate(folder)) continue;
+        if (!this.#keepsMarks.has(folder)) this.#keepsMarks.set(folder, new OverlayMarks().areKeptIn(folder));
+        if (this.#keepsMarks.get(folder)) return fse.mkdtemp(`${folder}/`);
       }
-      const remedy = "put Bailiff's home on a local disk, outside every workspace";
+      const remedy =
+        "put Bailiff's home on a local disk with extended attributes, such as ext4, XFS or Btrfs, outside every workspace";
       throw new ActionError('SANDBOX_UNAVAILABLE', `there is no place to stage a command's changes; ${remedy}`);
     });
   }

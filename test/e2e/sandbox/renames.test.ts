@@ -12,6 +12,7 @@ import {
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { ACCOUNTS, sharedDaemon } from '../../adapters/shell/rig.ts';
+import { setUp } from '../../support/daemon.ts';
 import { ALLOW_ALL, Site } from '../../support/site.ts';
 
 const python = (source) => `python3 -c "import os; ${source}"`;
@@ -157,4 +158,12 @@ it('says what to do where no listener can be had', async ({ onTestFinished }) =>
   const shell = (command) => site.agent.runShell({ command });
   expect((await shell(RENAME)).warnings).toMatchObject([{ code: 'STAGING_LIMIT' }]);
   expect(await shell(`mv d x && mv x d && ${RENAME}`)).toMatchObject({ status: 'completed' });
+});
+
+it("works where Bailiff's home has no extended attributes, as on tmpfs before Linux 6.6", async () => {
+  const site = await setUp({ files: { 'd/old': '', 'other/old': '' } });
+  const script = `cp -a "$BAILIFF_HOME" ../was && mount -t ramfs ramfs "$BAILIFF_HOME" && cp -a ../was/. "$BAILIFF_HOME" && exec "$@"`;
+  const wrapper = ['unshare', '--map-root-user', '--mount', 'sh', '-c', script, 'sh'];
+  const { code, stderr } = await site.cli(['exec', `${RENAME} && rm -r other && mkdir other`], { wrapper });
+  expect([code, site.has('e/old'), readdirSync(site.path('other'))], stderr).toEqual([0, true, []]);
 });
