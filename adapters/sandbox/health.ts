@@ -22,7 +22,9 @@ const NO_RENAMES: Check = {
   name: 'renames',
   status: 'warn',
   detail: 'a command cannot rename a folder that existed before it, since the kernel gives Bailiff no seccomp listener',
-  remedy: 'run the daemon outside any container or sandbox that has a listener of its own; meanwhile `mv` works',
+  remedy:
+    'run the daemon outside any container or sandbox that has a listener of its own. In WSL, set networkingMode=NAT in ' +
+    '.wslconfig and run `wsl --shutdown`. Meanwhile `mv` works',
 };
 
 /** A workspace to try a command in, with what its policy hides. */
