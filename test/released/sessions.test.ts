@@ -1,4 +1,5 @@
 // What the latest release's sessions stored opens whole: their records, homes, host state and unsaved drafts.
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { spawnCli } from '../support/cli.ts';
@@ -8,7 +9,10 @@ import { BUILD_MS, buildRelease, HAS_RELEASES, RELEASES, today } from './release
 
 const { commit } = RELEASES.at(-1);
 
-describe.skipIf(!HAS_RELEASES)("a home that the latest release's sessions worked in", () => {
+// That release cannot start a host's session with the `mount` of util-linux 2.39 or later.
+const HAS_OLD_MOUNT = / 2\.3[0-8]\b/.test(String(spawnSync('mount', ['--version']).stdout));
+
+describe.skipIf(!HAS_RELEASES || !HAS_OLD_MOUNT)("a home that the latest release's sessions worked in", () => {
   let site, first;
   const asClaude = (line) => site.cli(['wrap', '--host', 'claude', '--', 'sh', '-c', line]);
 
@@ -35,7 +39,7 @@ describe.skipIf(!HAS_RELEASES)("a home that the latest release's sessions worked
   afterAll(() => site?.remove());
 
   test('offers the unsaved draft', async () => {
-    const { holds } = (await site.cli(['holds', '--json'])).json;
+    const holds = (await site.cli(['holds', '--json'])).json;
     expect([holds.length, site.has('unsaved.txt')]).toEqual([1, false]);
     await site.cli(['approve', holds[0].id]);
     expect(site.read('unsaved.txt')).toMatch(/^work\n/);
@@ -48,7 +52,7 @@ describe.skipIf(!HAS_RELEASES)("a home that the latest release's sessions worked
 
   test('shows and undoes a session', async () => {
     expect((await site.cli(['diff', '--session', first.id])).stdout).toContain('-before\n+after');
-    await site.cli(['undo', '--session', first.id, '--yes']);
+    await site.cli(['undo', '--session', first.id]);
     expect(site.read('a.txt')).toBe('before\n');
   });
 });
