@@ -6,21 +6,26 @@ import { spawnCli } from '../../support/cli.ts';
 import { startDaemon } from '../../support/daemon.ts';
 import { writeTree } from '../../support/scratch.ts';
 
+// A start removes a link that it finds, so each turn plants a new one.
 const SWAP = `
-import ctypes, os, sys
+import ctypes, itertools, os, sys, time
 os.chdir(os.path.expanduser('~/.claude'))
-os.symlink(sys.argv[1], 'other')
 print('swapping', flush=True)
 exchange = ctypes.CDLL(None).renameat2
-while True: exchange(-100, b'projects', -100, b'other', 2)`;
+for other in (b'other-%d' % turn for turn in itertools.count()):
+    os.symlink(sys.argv[1], other)
+    for _ in range(2):
+        exchange(-100, b'projects', -100, other, 2)
+        time.sleep(0.002)`;
 
-test.each(['/oldroot', ''])('a link to %j plus a folder outside leads no starting session there', async (prefix) => {
+// While bubblewrap builds, the machine's files are under /oldroot, and before version 0.12 it follows a link there.
+test('a link that one session keeps planting leads no starting session outside', async () => {
   const site = await startDaemon({ user: true });
   const outside = join(site.folder, 'outside');
   mkdirSync(outside);
   site.own();
   const wrap = ['wrap', '--host', 'claude', '--'];
-  const swapper = spawnCli([...wrap, 'python3', '-c', SWAP, prefix + outside], {
+  const swapper = spawnCli([...wrap, 'python3', '-c', SWAP, `/oldroot${outside}`], {
     cwd: site.ws,
     env: site.env,
     user: true,

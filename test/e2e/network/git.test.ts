@@ -97,6 +97,7 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
     });
   });
 
+  // In a user namespace root's files show as user 65534's, so this proves most when the tests run as another ordinary user.
   test.skipIf(!existsSync(SSHD))("ssh in a sandbox takes the system's settings, which are root's", async () => {
     const project = await rig.project();
     const line = 'echo Include /etc/ssh/ssh_config >/tmp/config; ssh -G -F /tmp/config forge | grep -c ^sendenv';
