@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, Readable, type Writable } from 'node:stream';
@@ -15,7 +14,7 @@ export type Algorithm = 'sha1' | 'sha256';
 export interface GitProcess {
   readonly stdin: Writable;
   readonly stdout: Readable;
-  /** Resolves once it has ended, with whether it succeeded. */
+  /** Resolves once it has ended and its output has been read, with whether it succeeded. */
   readonly succeeded: Promise<boolean>;
   kill(): void;
 }
@@ -90,8 +89,7 @@ export class ObjectStore {
   ): Promise<boolean> {
     const child = this.start(algorithm, args, shallow);
     Readable.from(linesOf(input)).pipe(child.stdin);
-    const lines = createInterface({ input: child.stdout }).on('line', (line) => onLine?.(line));
-    await once(lines, 'close');
+    createInterface({ input: child.stdout }).on('line', (line) => onLine?.(line));
     return child.succeeded;
   }
 

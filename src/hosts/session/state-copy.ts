@@ -12,6 +12,7 @@ import {
   unlinkSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { errnoOf } from '../../protocol/errors.ts';
 import { type CopiedFile, type KeptChange, keptChanges, syncFile } from './copied-file.ts';
 import type { StateFolder } from './setup.ts';
 
@@ -112,15 +113,20 @@ export class StateCopy {
 
 /** Another session may be at work here, so each folder is held open, and a link that is swapped in for one is not followed. */
 function dropLinksIn(folder: string, sinceMs: number): void {
-  const descriptor = openSync(folder, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+  let descriptor: number | undefined;
   try {
+    descriptor = openSync(folder, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
     for (const entry of readdirSync(`/proc/self/fd/${descriptor}`, { withFileTypes: true })) {
       const path = `/proc/self/fd/${descriptor}/${entry.name}`;
       if (entry.isDirectory()) dropLinksIn(path, sinceMs);
-      else if (!entry.isFile() && lstatSync(path).ctimeMs >= sinceMs) unlinkSync(path);
+      else if (!entry.isFile() && (lstatSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0) >= sinceMs)
+        unlinkSync(path);
     }
+  } catch (error) {
+    // The other session has just removed or replaced the folder, and its own end drops what it left there.
+    if (!['ENOENT', 'ENOTDIR', 'ELOOP'].includes(errnoOf(error) ?? '')) throw error;
   } finally {
-    closeSync(descriptor);
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
