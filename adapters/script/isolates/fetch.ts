@@ -51,12 +51,22 @@ export async function fetchIsolatedVm({ home, workspaceRoots, signal, fault }: F
       : await loadFault(await keep(join(folder, prebuiltPath()), folder));
     if (!NEEDS_COMPILER && prebuiltFault === undefined) return void (await keep(join(folder, prebuiltPath()), target));
     requirePrograms(prebuiltFault);
+    await dropNodeLibraries(join(folder, 'binding.gyp'));
     const jobs = Math.min(MAX_JOBS, availableParallelism());
     await run('npm', 'exec', '--no', '-c', `node-gyp rebuild --release --loglevel=error -j ${jobs}`);
     await keep(join(folder, 'build/Release/isolated_vm.node'), target);
   } finally {
     await fs.rm(folder, { recursive: true, force: true });
   }
+}
+
+/**
+ * Its build links every library that Node.js was linked with. With a distribution's Node.js that takes many packages of
+ * headers, and it gains nothing, since those libraries are in the process already.
+ */
+async function dropNodeLibraries(file: string): Promise<void> {
+  const text = await fs.readFile(file, 'utf8');
+  await fs.writeFile(file, text.replace(/^.*process\.config\.target_defaults\.libraries.*$/m, ''));
 }
 
 function prebuiltPath(): string {
