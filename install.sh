@@ -2,6 +2,7 @@
 # Builds Bailiff from this clone, and puts `bailiff` on your PATH. It leaves the clone as it is, and needs no root.
 set -eu
 top="$(cd "$(dirname "$0")" && pwd)"
+CHECK_NETWORK="Check the network, \`npm config get registry\`, and the variable https_proxy."
 
 fail() {
   echo "install: $*" >&2
@@ -13,7 +14,7 @@ step() {
   printf '%s' "$1"
   shift
   : >"$scratch/output"
-  watch_step &
+  watch_step "$@" &
   watcher=$!
   status=0
   "$@" >"$scratch/output" 2>&1 || status=$?
@@ -24,13 +25,18 @@ step() {
 $(grep -v '^npm http' "$scratch/output" | tail -n 30)$(network_remedy)"
 }
 
-# When a download fails, npm tries again for minutes and says nothing. So the first failure is shown at once.
+# When a download fails, npm tries again for minutes, and some versions say nothing of it. A download logs each package, so
+# one whose output has stood still is told of, once.
 watch_step() {
-  told=
+  size=0 still=0
   while sleep 1; do
     [ ! -t 1 ] || printf .
-    [ -n "$told" ] || ! failure="$(grep -m 1 -o 'attempt [0-9]* failed with .*' "$scratch/output")" ||
-      { told=yes && printf '\nA download is being tried again: %s.%s\n' "$failure" "$(network_remedy)"; }
+    before=$size size="$(grep -cv 'attempt [0-9]* failed' "$scratch/output" || true)"
+    [ "$size" = "$before" ] || [ "$still" -ge 20 ] || still=0
+    still=$((still + 1))
+    case "$still $*" in
+      '20 '*--loglevel=http*) printf '\nNo package has arrived for 20 seconds, and npm is still trying. %s\n' "$CHECK_NETWORK" ;;
+    esac
   done
 }
 
@@ -38,7 +44,7 @@ network_remedy() {
   if grep -qE 'SELF_SIGNED_CERT|UNABLE_TO_(GET_ISSUER|VERIFY)|CERT_(HAS_EXPIRED|UNTRUSTED)' "$scratch/output"; then
     printf '\n%s' "npm does not trust the registry's certificate. Name your network's authority with \`npm config set cafile FILE\`."
   elif grep -qE 'ENOTFOUND|EAI_AGAIN|ECONN(REFUSED|RESET)|ETIMEDOUT|E(NET|HOST)UNREACH|FETCH_ERROR' "$scratch/output"; then
-    printf '\n%s' "npm cannot reach its registry. Check the network, \`npm config get registry\`, and the variable https_proxy."
+    printf '\n%s' "npm cannot reach its registry. $CHECK_NETWORK"
   fi
 }
 

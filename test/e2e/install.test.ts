@@ -37,11 +37,11 @@ test('so is a registry that hangs up', async () => {
   expect([await run.code, run.said]).toEqual([1, expect.stringContaining('cannot reach its registry')]);
 });
 
-test('a download that fails later is told of while npm is still trying', async () => {
+test('a download that fails later is told of while npm is still trying', { timeout: 120_000 }, async () => {
   const versions = { '1.0.0': { name: 'commander', version: '1.0.0' } };
   const listing = JSON.stringify({ name: 'commander', 'dist-tags': { latest: '1.0.0' }, versions });
   const run = await install((request, response) =>
     request.url === '/commander' ? response.end(listing) : request.destroy(),
   );
-  await expect.poll(() => run.said, { timeout: 50_000 }).toMatch(/being tried again.*cannot reach its registry/s);
+  await expect.poll(() => run.said, { timeout: 100_000 }).toMatch(/npm is still trying.*https_proxy/s);
 });
