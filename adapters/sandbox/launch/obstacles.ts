@@ -33,8 +33,7 @@ export function remedyOnThisMachine(top = ''): string {
       turnOn('kernel.unprivileged_userns_clone', 1),
   ].filter(Boolean);
   if (certain.length > 0) return [...certain, apparmorRemedy(top) ?? []].flat().join(' ');
-  if (['/.dockerenv', '/run/.containerenv', '/run/secrets/kubernetes.io'].some((file) => existsSync(top + file)))
-    return IN_A_CONTAINER;
+  if (isConfinedContainer(top)) return IN_A_CONTAINER;
   const isChroot = !/^(?:\S+ ){4}\/ /m.test(read('/proc/self/mountinfo'));
   return isChroot ? IN_A_CHROOT : (apparmorRemedy(top) ?? UNKNOWN);
 }
@@ -52,6 +51,18 @@ export function apparmorRemedy(top = ''): string | undefined {
   const bailiff = shellLine([createRequire(import.meta.url).resolve('#built/src/cli/main.js')]);
   const load = `sudo tee ${PROFILE} >/dev/null && sudo apparmor_parser -r ${PROFILE}`;
   return `AppArmor limits user namespaces here, so Bailiff needs a profile. Run \`${bailiff} service apparmor | ${load} && ${bailiff} stop\`.`;
+}
+
+/** A machine that was made from an image keeps the container's mark, so one of a container's limits must show too. */
+function isConfinedContainer(top: string): boolean {
+  const isMarked = ['/.dockerenv', '/run/.containerenv', '/run/secrets/kubernetes.io'].some((file) =>
+    existsSync(top + file),
+  );
+  const isLimited =
+    /^Seccomp:\s*2/m.test(textOf(`${top}/proc/self/status`)) ||
+    textOf(`${top}/proc/self/mountinfo`).includes(' /proc/sys ') ||
+    /docker|container/.test(textOf(`${top}/proc/self/attr/current`));
+  return isMarked && isLimited;
 }
 
 /** The setting applies at once, and after each boot. */

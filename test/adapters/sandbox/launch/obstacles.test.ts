@@ -23,7 +23,8 @@ test.each([
   ['a profile that is in force', { ...UBUNTU, 'proc/self/attr/current': 'bailiff (enforce)\n' }, 'No setting'],
   ['an old kernel', { 'proc/sys/kernel/osrelease': '5.4.0-200-generic\n' }, 'Linux 5.11 or later'],
   ['WSL 1', { 'proc/sys/kernel/osrelease': '4.4.0-19041-Microsoft\n' }, 'wsl --set-version'],
-  ['a container on Ubuntu', { ...UBUNTU, '.dockerenv': '' }, 'seccomp=unconfined'],
+  ['a container on Ubuntu', { ...UBUNTU, '.dockerenv': '', 'proc/self/status': 'Seccomp:\t2\n' }, 'seccomp=unconfined'],
+  ['a machine made from an image', { ...UBUNTU, '.dockerenv': '' }, LOAD_PROFILE],
   ['a chroot', { 'proc/self/mountinfo': '30 25 0:5 / /proc rw - proc proc rw\n' }, 'chroot'],
 ])('the remedy for %s is its own', (_, files, remedy) => expect(remedyWith(files)).toContain(remedy));
 
