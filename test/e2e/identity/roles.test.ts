@@ -56,7 +56,7 @@ beforeAll(async () => {
     const api =
       role === 'anyone'
         ? caller(site)
-        : await bearer(site, `the-${role}`, { role, tenant: role === 'operator' ? '*' : undefined });
+        : await bearer(site, `the-${role}`, { role, ...(role === 'operator' && { tenant: '*', workspaces: ['*'] }) });
     const wire = await openWire(site);
     if (api.token) await wire.call('login', { token: api.token });
     callers.push(api);
