@@ -1,5 +1,6 @@
 import { closeSync, constants, lchownSync, mkdirSync, openSync } from 'node:fs';
 import { clearName } from '../../../src/home/clear-name.ts';
+import { errnoOf } from '../../../src/protocol/errors.ts';
 import { encodeName } from './names.ts';
 import { statAt } from './state.ts';
 
@@ -22,10 +23,7 @@ export function makeFolders(top: string, path: string, { owner, clears }: Option
     for (const name of path.split('/').filter((each) => each !== '' && each !== '.')) {
       const address = `/proc/self/fd/${folder}/${name}`;
       if (clears && statAt(address)?.isDirectory() === false) clearName(encodeName(address));
-      if (!statAt(address)) {
-        mkdirSync(encodeName(address));
-        if (owner) lchownSync(encodeName(address), owner.uid, owner.gid);
-      }
+      makeUnlessThere(encodeName(address), owner);
       const above = folder;
       folder = openSync(encodeName(address), FOLDER | constants.O_NOFOLLOW);
       closeSync(above);
@@ -34,5 +32,15 @@ export function makeFolders(top: string, path: string, { owner, clears }: Option
   } catch (error) {
     closeSync(folder);
     throw error;
+  }
+}
+
+/** Another program may make the folder at the same moment. */
+function makeUnlessThere(address: string | Buffer, owner: Options['owner']): void {
+  try {
+    mkdirSync(address);
+    if (owner) lchownSync(address, owner.uid, owner.gid);
+  } catch (error) {
+    if (errnoOf(error) !== 'EEXIST') throw error;
   }
 }

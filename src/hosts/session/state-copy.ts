@@ -8,8 +8,8 @@ import {
   openSync,
   readdirSync,
   realpathSync,
+  rmSync,
   statSync,
-  unlinkSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { errnoOf } from '../../protocol/errors.ts';
@@ -120,7 +120,7 @@ function dropLinksIn(folder: string, sinceMs: number): void {
       const path = `/proc/self/fd/${descriptor}/${entry.name}`;
       if (entry.isDirectory()) dropLinksIn(path, sinceMs);
       else if (!entry.isFile() && (lstatSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0) >= sinceMs)
-        unlinkSync(path);
+        rmSync(path, { force: true });
     }
   } catch (error) {
     // The other session has just removed or replaced the folder, and its own end drops what it left there.
