@@ -5,10 +5,10 @@ import { ActionError, isRefusal, type Refusal } from '../../src/protocol/errors.
 import { filePayloads, type StepName } from '../../src/protocol/payloads/file.ts';
 import type { Payload } from '../../src/protocol/result.ts';
 import { conform } from '../../src/protocol/shape.ts';
-import { orThrow } from '../workspace/paths/failures.ts';
-import { pacer } from '../workspace/paths/pace.ts';
-import { resolvePath } from '../workspace/paths/resolve.ts';
-import { requireLinux } from '../workspace/paths/walker.ts';
+import { orThrow } from '../paths/failures.ts';
+import { pacer } from '../paths/pace.ts';
+import { resolvePath } from '../paths/resolve.ts';
+import { requireLinux } from '../paths/walker.ts';
 import { hidesCredentialsIn } from '../workspace/secrets/credentials.ts';
 import { hidingCredentials } from '../workspace/secrets/guarded-buffer.ts';
 import type { ChangesetStore, EditBuffer } from '../workspace/types.ts';

@@ -1,5 +1,5 @@
 import { ActionError } from '../../src/protocol/errors.ts';
-import { pacer } from '../workspace/paths/pace.ts';
+import { pacer } from '../paths/pace.ts';
 import { fileText, lineEndOf } from './text.ts';
 
 const MAX_RESULT_CHARACTERS = 128 << 20;

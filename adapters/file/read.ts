@@ -4,9 +4,9 @@ import { eachCanonicalSlice } from '../../src/gates/canonical-slices.ts';
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Payload } from '../../src/protocol/result.ts';
 import type { Workspace } from '../../src/workspaces/scope.ts';
-import { hashOpenFile, readInto, sha256 } from '../workspace/paths/content.ts';
-import { explained } from '../workspace/paths/failures.ts';
-import { withFile, withWalker } from '../workspace/paths/walker.ts';
+import { hashOpenFile, readInto, sha256 } from '../paths/content.ts';
+import { explained } from '../paths/failures.ts';
+import { withFile, withWalker } from '../paths/walker.ts';
 import { withoutCredentials } from '../workspace/secrets/credentials.ts';
 
 /** What fits in one message, with room for the rest of the result. */

@@ -1,9 +1,9 @@
 import type { Effect } from '../../src/protocol/effect.ts';
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { conflict, orThrow } from '../workspace/paths/failures.ts';
-import { pacer } from '../workspace/paths/pace.ts';
-import { guardOf } from '../workspace/paths/resolve.ts';
+import { conflict, orThrow } from '../paths/failures.ts';
+import { pacer } from '../paths/pace.ts';
+import { guardOf } from '../paths/resolve.ts';
 import type { EditBuffer, ResolvedPath } from '../workspace/types.ts';
 
 type Action = 'read_file' | 'write_file' | 'delete_file';

@@ -3,7 +3,7 @@ import { encodeInSlices } from '../../src/gates/canonical-slices.ts';
 import { ActionError, isRefusal, type Refusal, refuse } from '../../src/protocol/errors.ts';
 import type { StepName, stepPayloads } from '../../src/protocol/payloads/file.ts';
 import type { Payload } from '../../src/protocol/result.ts';
-import { sha256 } from '../workspace/paths/content.ts';
+import { sha256 } from '../paths/content.ts';
 import { applyEdits } from './edit.ts';
 import { applyHunks, type FilePatch, readPatch } from './patch.ts';
 import type { Run } from './run.ts';

@@ -1,4 +1,4 @@
-// The daemon's side of `call_gateway` in scripts/gateway.sh.
+// The daemon's side of `call_gateway` in ../network/scripts/gateway.sh.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
 /** The fields of a call, or undefined if it is too large. */

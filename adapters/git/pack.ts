@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { startConfined } from '../sandbox/launch/confined.ts';
+import { startConfined } from '../confinement/confined.ts';
 import { repositoryOf } from '../workspace/git/own-remotes.ts';
 
 const TIMEOUT_MS = 30 * 60 * 1000;

@@ -2,12 +2,13 @@ import { homedir } from 'node:os';
 import { delimiter, isAbsolute, join } from 'node:path';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { ActionError } from '../../src/protocol/errors.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import { findBubblewrap } from '../confinement/bubblewrap.ts';
+import { findProgram } from '../confinement/programs.ts';
+import { realPathOf } from '../paths/real-path.ts';
 import { rootsSshSettings, SYSTEM_SSH_SETTINGS } from '../sandbox/home/ssh-settings.ts';
 import { UserFiles } from '../sandbox/home/user-files.ts';
-import { findBubblewrap, isWithin } from '../sandbox/launch/bubblewrap.ts';
-import { findProgram } from '../sandbox/launch/programs.ts';
-import { realPathOf } from '../sandbox/layout/toolchains.ts';
 
 /**
  * Starts one of the user's own programs, such as ssh or git with its credential helper, with the user's settings, keys

@@ -1,7 +1,7 @@
 import type { Terms } from '../../src/policy/verdict.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import { shown } from '../paths/names.ts';
 import { EntrySearch } from '../sandbox/layout/entry-search.ts';
-import { shown } from '../workspace/paths/names.ts';
 
 /** Finds what a policy hides in a workspace, as a sandbox does. It keeps each workspace's search, which makes it quick. */
 export class HiddenFiles {

@@ -6,6 +6,7 @@ import type { Mandate } from '../../src/engine/adapter.ts';
 import type { Terms, Verdict } from '../../src/policy/verdict.ts';
 import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
 import { authorityOf } from '../../src/protocol/text/authority.ts';
+import { unlessAborted } from '../../src/protocol/unless-aborted.ts';
 import {
   canonicalAddress,
   type Destination,
@@ -153,14 +154,4 @@ async function dialAddresses(addresses: readonly string[], port: number, signal:
     socket.destroy();
     throw error;
   }
-}
-
-/** Stops waiting for work that cannot itself be aborted. */
-export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = () => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

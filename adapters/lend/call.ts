@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { pairsOf } from '../gateway/script-calls.ts';
 
-/** What ../gateway/scripts/lent-program.sh sends. All of it is the agent's word. */
+/** What ../network/scripts/lent-program.sh sends. All of it is the agent's word. */
 export interface Call {
   readonly program: string;
   readonly args: readonly string[];

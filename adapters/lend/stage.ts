@@ -2,11 +2,11 @@
 import { cp, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { ActionError } from '../../src/protocol/errors.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
 import { parseAddress } from '../git/address.ts';
-import { isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { realPathOf } from '../paths/real-path.ts';
 import { expandHome } from '../sandbox/layout/machine.ts';
-import { realPathOf } from '../sandbox/layout/toolchains.ts';
 import { ownRemotes } from '../workspace/git/own-remotes.ts';
 import type { Call } from './call.ts';
 

@@ -2,7 +2,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { runSystemTool } from '../workspace/paths/system-tool.ts';
+import { runSystemTool } from '../paths/system-tool.ts';
 
 /** Lets the daemon answer a sandbox in the name of a few hosts, so that it can add a token to what is asked of them. */
 export interface StandInCertificate {

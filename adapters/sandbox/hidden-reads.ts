@@ -1,10 +1,10 @@
 import type { Terms } from '../../src/policy/verdict.ts';
 import { errnoOf } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
+import { childOf, encodeName, shown } from '../paths/names.ts';
+import { PathWalker } from '../paths/walker.ts';
 import { IN, Inotify } from '../system/inotify.ts';
 import { loadLibc } from '../system/libc.ts';
-import { childOf, encodeName, shown } from '../workspace/paths/names.ts';
-import { PathWalker } from '../workspace/paths/walker.ts';
 import { credentialsGovernedBy } from '../workspace/secrets/credentials.ts';
 import type { Layer } from './layout/layer.ts';
 

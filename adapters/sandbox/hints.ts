@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { maskText } from '../../src/audit/mask.ts';
 import type { Printed } from '../../src/engine/sessions/runtime.ts';
 import type { Warning } from '../../src/protocol/result.ts';
-import { isWithin } from './launch/bubblewrap.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
 import type { Layout } from './layout/layout.ts';
 import { homeOf } from './layout/machine.ts';
 import { scratchFolders } from './layout/mounts.ts';

@@ -1,9 +1,9 @@
 import { ActionError } from '../../src/protocol/errors.ts';
+import { unlessAborted } from '../../src/protocol/unless-aborted.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { unlessAborted } from '../http/egress.ts';
+import { findBubblewrap } from '../confinement/bubblewrap.ts';
 import { HiddenReads } from './hidden-reads.ts';
 import { LastingHomes } from './home/lasting.ts';
-import { findBubblewrap } from './launch/bubblewrap.ts';
 import { claimCgroupParent, findCgroupParent } from './launch/cgroup.ts';
 import { Launcher } from './launch/launcher.ts';
 import { BubblewrapOptions } from './launch/options.ts';

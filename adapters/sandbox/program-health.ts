@@ -1,6 +1,6 @@
 import { execa } from 'execa';
 import type { Check } from '../../src/protocol/check.ts';
-import { howToInstall, isOlder, locate, SYSTEM_PROGRAMS, type SystemProgram } from './launch/programs.ts';
+import { howToInstall, isOlder, locate, SYSTEM_PROGRAMS, type SystemProgram } from '../confinement/programs.ts';
 
 const name = 'programs';
 

@@ -2,9 +2,9 @@ import { closeSync, constants, openSync, readdirSync } from 'node:fs';
 import type { ReadWatch } from '../../src/engine/nested/untrusted-reads.ts';
 import type { UntrustedFiles } from '../../src/policy/decide/untrusted.ts';
 import { errnoOf, messageOf } from '../../src/protocol/errors.ts';
+import { childOf, decodeName, encodeName, shown } from '../paths/names.ts';
 import { IN, Inotify } from '../system/inotify.ts';
 import { loadLibc } from '../system/libc.ts';
-import { childOf, decodeName, encodeName, shown } from '../workspace/paths/names.ts';
 import { foldersOf } from './launch/startup.ts';
 import type { Sandbox } from './sandbox.ts';
 

@@ -2,8 +2,9 @@ import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { ActionError } from '../../src/protocol/errors.ts';
-import { isWithin, SYSTEM_FOLDERS } from '../sandbox/launch/bubblewrap.ts';
-import type { Confined } from '../sandbox/launch/confined.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { SYSTEM_FOLDERS } from '../confinement/bubblewrap.ts';
+import type { Confined } from '../confinement/confined.ts';
 import { findIsolatedVm } from './isolates/locate.ts';
 import type { ScriptSettings } from './settings.ts';
 

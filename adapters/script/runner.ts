@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { ActionError } from '../../src/protocol/errors.ts';
-import { sandboxUnavailable } from '../sandbox/launch/bubblewrap.ts';
-import { startConfined } from '../sandbox/launch/confined.ts';
+import { sandboxUnavailable } from '../confinement/bubblewrap.ts';
+import { startConfined } from '../confinement/confined.ts';
 import { isolatesUnavailable, scriptProcess } from './launch.ts';
 import {
   type Call,

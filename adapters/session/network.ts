@@ -1,12 +1,12 @@
 import { HOOK_PORT, type SandboxOrder } from '../../src/engine/sessions/runtime.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import { Approvals } from '../gateway/approvals.ts';
-import type { ApprovedLine } from '../gateway/approved-line.ts';
 import { explainBypasses, watchBypasses } from '../gateway/bypasses.ts';
-import type { Gateways } from '../gateway/gateways.ts';
 import { SessionHosts } from '../gateway/session-hosts.ts';
 import { SharedLoopback } from '../gateway/shared-loopback.ts';
 import { Warnings } from '../gateway/warnings.ts';
+import type { ApprovedLine } from '../network/approved-line.ts';
+import type { Gateways } from '../network/gateways.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Libc } from '../system/libc.ts';
 

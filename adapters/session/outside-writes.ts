@@ -4,13 +4,13 @@ import { basename, dirname, join, relative } from 'node:path';
 import { errnoOf } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import { shortId } from '../../src/protocol/short-id.ts';
-import { isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { childOf, shown } from '../paths/names.ts';
+import { type State, statAt, TIME_SLACK_MS } from '../paths/state.ts';
+import { PathWalker } from '../paths/walker.ts';
 import { homeOf } from '../sandbox/layout/machine.ts';
 import { isShown } from '../sandbox/layout/shown-paths.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
-import { childOf, shown } from '../workspace/paths/names.ts';
-import { type State, statAt, TIME_SLACK_MS } from '../workspace/paths/state.ts';
-import { PathWalker } from '../workspace/paths/walker.ts';
 
 const MAX_LOOKED_AT = 200;
 /** Of the hidden names in a home, a person goes looking only for these. The rest are tools' own. */

@@ -7,10 +7,10 @@ import { type ShellPayload, shellPayload } from '../../src/protocol/payloads/she
 import type { Payload } from '../../src/protocol/result.ts';
 import { conform } from '../../src/protocol/shape.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { findProgram } from '../sandbox/launch/programs.ts';
+import { findProgram } from '../confinement/programs.ts';
+import { resolvePath } from '../paths/resolve.ts';
 import { performInShell } from '../session/shell/perform.ts';
 import type { LastingShells } from '../session/shell/shells.ts';
-import { resolvePath } from '../workspace/paths/resolve.ts';
 import { reviewOf } from './held-push.ts';
 import { pathCheckFor } from './on-path.ts';
 import { ownCommandIn } from './own-commands.ts';

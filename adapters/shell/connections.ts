@@ -3,12 +3,12 @@ import { ActionError } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
 import { Approvals } from '../gateway/approvals.ts';
-import type { ApprovedLine } from '../gateway/approved-line.ts';
 import { type Ended, watchBypasses } from '../gateway/bypasses.ts';
-import type { Gateways } from '../gateway/gateways.ts';
 import { commandJudge } from '../gateway/host-judge.ts';
 import { PublishedPorts } from '../gateway/published-ports.ts';
 import { Warnings } from '../gateway/warnings.ts';
+import type { ApprovedLine } from '../network/approved-line.ts';
+import type { Gateways } from '../network/gateways.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 
 /** Every connection that crosses the edge of a single command's network, outward or inward. */

@@ -3,9 +3,9 @@ import type { Mandate } from '../../src/engine/adapter.ts';
 import type { Terms } from '../../src/policy/verdict.ts';
 import type { Effect } from '../../src/protocol/effect.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
-import { ApprovedLine } from '../gateway/approved-line.ts';
-import type { Gateways } from '../gateway/gateways.ts';
 import { describePreview, hasPush, type PreviewedPush, previewPushes } from '../git/preview.ts';
+import { ApprovedLine } from '../network/approved-line.ts';
+import type { Gateways } from '../network/gateways.ts';
 import type { SandboxPool } from '../sandbox/pool.ts';
 
 const TRY_OUT_MS = 30_000;

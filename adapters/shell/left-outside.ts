@@ -1,11 +1,11 @@
 import { close, constants, fstatSync, openSync, readdirSync, type Stats, statfsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Change, Warning } from '../../src/protocol/result.ts';
+import { PathWalker } from '../paths/walker.ts';
 import { statOf } from '../sandbox/layout/entry-search.ts';
 import { homeOf } from '../sandbox/layout/machine.ts';
 import { scratchFolders } from '../sandbox/layout/mounts.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
-import { PathWalker } from '../workspace/paths/walker.ts';
 
 const MAX_NAMED = 5;
 const MAX_LOOKED_AT = 500;

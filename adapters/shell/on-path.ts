@@ -1,7 +1,7 @@
 import { basename, delimiter, dirname, isAbsolute, join } from 'node:path';
-import { isWithin } from '../sandbox/launch/bubblewrap.ts';
-import { findProgram, isProgram } from '../sandbox/launch/programs.ts';
-import { realPathOf } from '../sandbox/layout/toolchains.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { findProgram, isProgram } from '../confinement/programs.ts';
+import { realPathOf } from '../paths/real-path.ts';
 
 /**
  * Says whether a program word is the program that its base name finds on the daemon's PATH. One that lies in the

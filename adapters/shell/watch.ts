@@ -1,12 +1,12 @@
 import { ActionError } from '../../src/protocol/errors.ts';
-import { isWithin } from '../sandbox/launch/bubblewrap.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { overLimit } from '../sandbox/endings.ts';
 import { sizeCheck } from '../sandbox/launch/size-check.ts';
 import type { Layer } from '../sandbox/layout/layer.ts';
 import type { Layout, SandboxRequest } from '../sandbox/layout/layout.ts';
 import type { SandboxPool } from '../sandbox/pool.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Limits } from '../sandbox/settings.ts';
-import { overLimit } from './endings.ts';
 import { sharedMemoryCheck } from './shared-memory.ts';
 import { LateSecrets } from './staged/late-secrets.ts';
 

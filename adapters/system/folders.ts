@@ -1,5 +1,5 @@
 import { closeSync, constants, openSync } from 'node:fs';
-import { encodeName } from '../workspace/paths/names.ts';
+import { encodeName } from '../paths/names.ts';
 import { loadLibc } from './libc.ts';
 
 /** Whether listing a folder gives anything at all, `.` included. Node.js leaves that out, and hides the failure. */

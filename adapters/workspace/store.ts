@@ -1,6 +1,7 @@
 import { ActionError } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import { pacer } from '../paths/pace.ts';
 import { diffsOf } from './changeset/diff.ts';
 import { WorkspaceEditBuffer } from './changeset/edit-buffer.ts';
 import { changesOf, entriesOf } from './changeset/entries.ts';
@@ -12,7 +13,6 @@ import { Committer } from './commit/committer.ts';
 import { KnownWorkspaces } from './known-workspaces.ts';
 import { OverlayScan } from './overlay/scan.ts';
 import { Staging } from './overlay/staging-folders.ts';
-import { pacer } from './paths/pace.ts';
 import type { ChangesetStore } from './types.ts';
 import { fillFromUndo } from './undo/inverse.ts';
 import { committedSince, keptChanges } from './undo/kept-changes.ts';

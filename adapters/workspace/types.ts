@@ -2,10 +2,10 @@ import type { Changeset, Changesets } from '../../src/engine/changeset.ts';
 import type { Refusal } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import type { EntryType, Listed, ResolvedPath, ResolveOptions } from '../paths/types.ts';
 import type { Fill } from './changeset/staged.ts';
 import type { PinnedIndex } from './git/index-refresh.ts';
 import type { Namer } from './names/other-names.ts';
-import type { EntryType, Listed, ResolvedPath, ResolveOptions } from './paths/types.ts';
 
 export type { EntryType, Listed, ResolvedPath, ResolveOptions };
 

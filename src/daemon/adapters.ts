@@ -1,14 +1,14 @@
 import { fileAdapter } from '../../adapters/file/adapter.ts';
-import { Gateways } from '../../adapters/gateway/gateways.ts';
 import { type Credentials, httpAdapter } from '../../adapters/http/adapter.ts';
 import { createEgress } from '../../adapters/http/egress.ts';
+import { Gateways } from '../../adapters/network/gateways.ts';
+import { OutputSpace } from '../../adapters/sandbox/capture.ts';
 import { SandboxPool } from '../../adapters/sandbox/pool.ts';
 import { scriptAdapter } from '../../adapters/script/adapter.ts';
 import { sessionRuntime } from '../../adapters/session/runtime.ts';
 import { LastingShells } from '../../adapters/session/shell/shells.ts';
 import { TakenBack } from '../../adapters/session/taken-back.ts';
 import { shellAdapter } from '../../adapters/shell/adapter.ts';
-import { OutputSpace } from '../../adapters/shell/capture.ts';
 import { openChangesetStore } from '../../adapters/workspace/store.ts';
 import type { Adapter } from '../engine/adapter.ts';
 import type { Changesets } from '../engine/changeset.ts';

@@ -1,10 +1,10 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { parseDocument } from 'yaml';
-import { startWriteBack } from '../../adapters/workspace/paths/flush.ts';
-import { pacer } from '../../adapters/workspace/paths/pace.ts';
-import { runSystemTool } from '../../adapters/workspace/paths/system-tool.ts';
-import { copyTree, removeTree } from '../../adapters/workspace/paths/trees.ts';
+import { startWriteBack } from '../../adapters/paths/flush.ts';
+import { pacer } from '../../adapters/paths/pace.ts';
+import { runSystemTool } from '../../adapters/paths/system-tool.ts';
+import { copyTree, removeTree } from '../../adapters/paths/trees.ts';
 import { verifyStore } from '../audit/verify-store.ts';
 import type { Home } from '../home/paths.ts';
 import { writePrivateFile } from '../home/private-file.ts';

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Adapter, Plan } from '../engine/adapter.ts';
 import { ActionError, BailiffError, isRefusal, messageOf, refuse } from '../protocol/errors.ts';
-import { within } from '../workspaces/registry.ts';
+import { isWithin } from '../protocol/text/is-within.ts';
 
 /** Loads the modules that config.yaml names. They run inside the daemon, unsandboxed. */
 export async function loadOperatorAdapters(
@@ -16,7 +16,7 @@ export async function loadOperatorAdapters(
   for (const path of paths) {
     try {
       const file = realpathSync(resolve(home, path));
-      if (!within(file, home) && roots.some((root) => within(file, root))) {
+      if (!isWithin(home, file) && roots.some((root) => isWithin(root, file))) {
         throw new Error('it lies in a workspace, where an agent could rewrite it; move it to the home');
       }
       const { default: adapter } = (await import(pathToFileURL(file).href)) as { default?: Adapter };

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { findProgram } from '../../adapters/sandbox/launch/programs.ts';
+import { findProgram } from '../../adapters/confinement/programs.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { type Address, findAddress } from '../home/address.ts';
 import type { Home } from '../home/paths.ts';

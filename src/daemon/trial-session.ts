@@ -12,9 +12,9 @@ import {
 } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { apparmorRemedy } from '../../adapters/sandbox/launch/obstacles.ts';
-import { pacer } from '../../adapters/workspace/paths/pace.ts';
-import { removeTree } from '../../adapters/workspace/paths/trees.ts';
+import { apparmorRemedy } from '../../adapters/confinement/obstacles.ts';
+import { pacer } from '../../adapters/paths/pace.ts';
+import { removeTree } from '../../adapters/paths/trees.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { nextOfWrapped, openWrapped, programOf } from '../engine/sessions/wrap.ts';
 import { findHome, LOCAL_OPERATOR } from '../home/paths.ts';

@@ -6,9 +6,10 @@ import { stateOf } from '../identity/lifetime.ts';
 import { DEFAULT_TENANT, hasWorkspace } from '../identity/principal.ts';
 import { starterPolicy } from '../policy/tools/edit.ts';
 import { BailiffError, errnoOf, isRefusal, messageOf } from '../protocol/errors.ts';
+import { isWithin } from '../protocol/text/is-within.ts';
 import type { WorkspaceDeps } from './deps.ts';
 import { publishedFile } from './policies/published.ts';
-import { realFolder, within } from './registry.ts';
+import { realFolder } from './registry.ts';
 import { repositoryOutside } from './repository.ts';
 import type { Workspace } from './scope.ts';
 
@@ -74,7 +75,7 @@ export function reportOn({ policies }: WorkspaceDeps, workspace: Workspace): Wor
 function rootOf(folder: string, home: string): string {
   const root = realFolder(folder);
   if (!root) throw new BailiffError('BAD_REQUEST', `${folder} is not a folder; make it first`);
-  if (root === parse(root).root || within(root, home)) {
+  if (root === parse(root).root || isWithin(home, root)) {
     throw new BailiffError('BAD_REQUEST', `${root} cannot be a workspace; choose a project's folder, outside ${home}`);
   }
   return root;

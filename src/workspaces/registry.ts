@@ -1,8 +1,9 @@
 import { realpathSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, relative, resolve } from 'node:path';
 import type { AuditLog } from '../audit/log.ts';
 import { EVERY, type Grant, hasWorkspace } from '../identity/principal.ts';
 import { BailiffError, type Refusal, refuse } from '../protocol/errors.ts';
+import { isWithin } from '../protocol/text/is-within.ts';
 import { mirror } from '../store/mirror.ts';
 import type { Store } from '../store/store.ts';
 import type { Workspace } from './scope.ts';
@@ -59,7 +60,7 @@ export class Workspaces {
   /** Throws unless a workspace could be registered at `root`. */
   requireRoom(root: string): void {
     const other = this.all().find(
-      (known) => known.root !== root && (within(root, known.root) || within(known.root, root)),
+      (known) => known.root !== root && (isWithin(known.root, root) || isWithin(root, known.root)),
     );
     if (!other) return;
     const remedy = `use that one, or drop it with \`bailiff forget ${other.root}\``;
@@ -94,10 +95,6 @@ export async function storedWorkspaces(store: Store, chain: string): Promise<Wor
 
 function kindOf(chain: string): string {
   return `workspace:${chain}`;
-}
-
-export function within(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }
 
 export function realFolder(path: string): string | undefined {

@@ -1,14 +1,15 @@
 import { existsSync, lstatSync, readFileSync, statSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { realFolder, within } from './registry.ts';
+import { isWithin } from '../protocol/text/is-within.ts';
+import { realFolder } from './registry.ts';
 import type { Workspace } from './scope.ts';
 
 /** The parts of a workspace's repository that lie outside it. */
 export function repositoryOutside(root: string): Pick<Workspace, 'gitFolder' | 'repositoryRoot'> {
   const top = workTreeAround(root);
   const gitFolder = top === undefined ? undefined : commonFolderOf(top);
-  if (gitFolder === undefined || within(gitFolder, root) || within(root, gitFolder)) return {};
+  if (gitFolder === undefined || isWithin(root, gitFolder) || isWithin(gitFolder, root)) return {};
   return top === root ? { gitFolder } : { gitFolder, repositoryRoot: top };
 }
 
@@ -17,7 +18,7 @@ function workTreeAround(root: string): string | undefined {
   const shared = [homedir(), tmpdir(), '/tmp'].map((folder) => realFolder(folder) ?? folder);
   const { uid } = statSync(root);
   for (let top = root; ; top = dirname(top)) {
-    if (top !== root && (shared.some((folder) => within(folder, top)) || statSync(top).uid !== uid)) return undefined;
+    if (top !== root && (shared.some((folder) => isWithin(top, folder)) || statSync(top).uid !== uid)) return undefined;
     if (lstatSync(join(top, '.git'), { throwIfNoEntry: false })) return top;
   }
 }

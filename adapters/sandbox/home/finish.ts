@@ -1,6 +1,6 @@
 import { statfsSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { isWithin } from '../launch/bubblewrap.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { otherUser } from '../launch/prepare-folder.ts';
 import type { Layout } from '../layout/layout.ts';
 import { homeOf } from '../layout/machine.ts';

@@ -1,6 +1,6 @@
 import { execa } from 'execa';
-import { isWithin } from '../launch/bubblewrap.ts';
-import { findProgram } from '../launch/programs.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { findProgram } from '../../confinement/programs.ts';
 import { maySpellSecret } from './secret-lines.ts';
 import type { UserFiles } from './user-files.ts';
 

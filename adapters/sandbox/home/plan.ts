@@ -1,4 +1,5 @@
-import { isWithin, SYSTEM_FOLDERS } from '../launch/bubblewrap.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { SYSTEM_FOLDERS } from '../../confinement/bubblewrap.ts';
 import type { Machine } from '../layout/machine.ts';
 import { findCaches, pnpmStoreOf, TOOL_FOLDER_VARIABLES, type UserCache } from './caches.ts';
 import { type GitSettings, readGitSettings } from './git-settings.ts';

@@ -1,6 +1,7 @@
 import { lstatSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { isWithin } from '../launch/bubblewrap.ts';
+import { stampOf } from '../../../src/protocol/file-stamp.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 
 const MAX_FILE_BYTES = 256 * 1024;
 const MAX_LINKS = 40;
@@ -68,20 +69,20 @@ export class UserFiles {
   }
 
   watch(path: string): void {
-    if (!this.#seen.has(path)) this.#seen.set(path, stampOf(path));
+    if (!this.#seen.has(path)) this.#seen.set(path, stampAt(path));
   }
 
   /** Whether every file that was read or watched is as it was. */
   isUnchanged(): boolean {
-    for (const [path, stamp] of this.#seen) if (stampOf(path) !== stamp) return false;
+    for (const [path, stamp] of this.#seen) if (stampAt(path) !== stamp) return false;
     return true;
   }
 }
 
-function stampOf(path: string): string {
+function stampAt(path: string): string {
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
-    return stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : '';
+    return stats ? stampOf(stats) : '';
   } catch {
     return '';
   }

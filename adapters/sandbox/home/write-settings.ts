@@ -1,7 +1,7 @@
 import { closeSync, fchownSync, futimesSync, openSync, unlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { makeFolders } from '../../workspace/paths/make-folders.ts';
+import { makeFolders } from '../../paths/make-folders.ts';
 import { statOf } from '../layout/entry-search.ts';
 import type { Account } from '../layout/machine.ts';
 import type { SettingsFile } from './tool-settings.ts';

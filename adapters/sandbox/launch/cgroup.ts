@@ -12,8 +12,8 @@ import {
 import { mkdir, readFile, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../../src/protocol/errors.ts';
+import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
 import type { Limits, SandboxSettings } from '../settings.ts';
-import { sandboxUnavailable } from './bubblewrap.ts';
 
 const CGROUPS = '/sys/fs/cgroup';
 /** The supervisor, bubblewrap and their kin count as processes of the tree. */

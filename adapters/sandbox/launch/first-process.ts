@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { sandboxUnavailable } from './bubblewrap.ts';
+import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
 
 /** The folder of a sandbox's first process, in the `/proc` of the outer namespaces that process `outer` made. */
 export function firstProcessBelow(outer: number): string {

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { execa } from 'execa';
+import { SYSTEM_PATH } from '../../confinement/programs.ts';
 import { type Command, startListened } from '../renames/listener.ts';
-import { SYSTEM_PATH } from './programs.ts';
 import { quote } from './quote.ts';
 import { readScripts } from './scripts.ts';
 

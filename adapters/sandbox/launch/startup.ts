@@ -1,7 +1,8 @@
 // The values that the start-up scripts in `../scripts` are given.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { encodeName } from '../../workspace/paths/names.ts';
+import { systemCallFilter } from '../../confinement/filter.ts';
+import { encodeName } from '../../paths/names.ts';
 import type { LastingHome } from '../home/lasting.ts';
 import { INJECTED } from '../layout/injected.ts';
 import type { Layer } from '../layout/layer.ts';
@@ -9,7 +10,6 @@ import type { Layout } from '../layout/layout.ts';
 import { bubblewrapArguments, type Cache, type Mount, mountsOf } from '../layout/mounts.ts';
 import { needsStandIns } from '../layout/stand-ins.ts';
 import { reservableBytes } from '../memory-watch.ts';
-import { systemCallFilter } from '../seccomp/filter.ts';
 import type { Limits } from '../settings.ts';
 import { BASH } from './launcher.ts';
 import { quote } from './quote.ts';

@@ -2,9 +2,9 @@ import { accessSync, constants, lstatSync, readdirSync, type Stats } from 'node:
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { Terms } from '../../../src/policy/verdict.ts';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { childOf, decodeName, encodeName, shown } from '../../workspace/paths/names.ts';
+import { childOf, decodeName, encodeName, shown } from '../../paths/names.ts';
 import { credentialsGovernedBy } from '../../workspace/secrets/credentials.ts';
-import { CredentialCheck } from './settings-files.ts';
+import { CredentialCheck } from '../../workspace/secrets/settings-files.ts';
 
 /** How long the search may keep the event loop. */
 const SLICE_MS = 2;

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { sha256 } from '../../workspace/paths/content.ts';
-import { nameOf } from '../../workspace/paths/names.ts';
+import { sha256 } from '../../paths/content.ts';
+import { nameOf } from '../../paths/names.ts';
 import { INJECTED, type InjectedFile } from './injected.ts';
 
 const MAX_INDEX_BYTES = 32 * 1024 * 1024;

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { isWithin, SYSTEM_FOLDERS } from '../launch/bubblewrap.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { SYSTEM_FOLDERS } from '../../confinement/bubblewrap.ts';
 import type { Layout } from './layout.ts';
 import type { Mount } from './mounts.ts';
 

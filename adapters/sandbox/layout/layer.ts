@@ -1,5 +1,6 @@
 import { realpathSync, type Stats } from 'node:fs';
-import { below, decodeName, encodeName, isWithin, parentOf } from '../../workspace/paths/names.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { below, decodeName, encodeName, parentOf } from '../../paths/names.ts';
 import { MAX_SETTINGS_BYTES } from '../../workspace/secrets/credentials.ts';
 import { type EntrySearch, type Finding, statOf } from './entry-search.ts';
 

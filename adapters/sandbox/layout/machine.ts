@@ -1,11 +1,13 @@
 import { lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { SYSTEM_FOLDERS } from '../../confinement/bubblewrap.ts';
+import { realPathOf } from '../../paths/real-path.ts';
 import { type Environment, UserFiles } from '../home/user-files.ts';
-import { isWithin, SYSTEM_FOLDERS } from '../launch/bubblewrap.ts';
 import type { SandboxSettings } from '../settings.ts';
 import { INJECTED } from './injected.ts';
-import { findNamedToolchains, findToolchains, realPathOf, rehashHooksIn } from './toolchains.ts';
+import { findNamedToolchains, findToolchains, rehashHooksIn } from './toolchains.ts';
 
 const CAP_SYS_ADMIN = 1n << 21n;
 const SETTINGS_DEPTH = 3;

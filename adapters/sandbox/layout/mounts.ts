@@ -1,8 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { baseArguments, SEAL_ARGUMENTS } from '../../confinement/bubblewrap.ts';
 import { withPlaceholders } from '../home/agent-folders.ts';
-import { baseArguments, isWithin, SEAL_ARGUMENTS } from '../launch/bubblewrap.ts';
 import { BASH } from '../launch/launcher.ts';
 import { PROXY_ENVIRONMENT } from '../network/namespace.ts';
 import { PROVIDED } from '../network/provisions.ts';

@@ -1,6 +1,6 @@
 import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import { isWithin } from '../launch/bubblewrap.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import type { Layout } from './layout.ts';
 import { isShown } from './shown-paths.ts';
 

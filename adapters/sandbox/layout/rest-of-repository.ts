@@ -1,7 +1,7 @@
 // Where the workspace is a folder of a larger work tree, git must see the rest, or it would take that for deleted.
 import { join } from 'node:path';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import type { Workspace } from '../../../src/workspaces/scope.ts';
-import { isWithin } from '../launch/bubblewrap.ts';
 import type { Layer, SeenEntry } from './layer.ts';
 
 /** The rest of the work tree, which commands can only read. Its paths are absolute. */

@@ -1,4 +1,5 @@
-import { isWithin, SYSTEM_FOLDERS } from '../launch/bubblewrap.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { SYSTEM_FOLDERS } from '../../confinement/bubblewrap.ts';
 import type { Layout } from './layout.ts';
 
 /** Whether a sandbox has the machine's own entry at this absolute path, and not one of its own or none. */

@@ -1,11 +1,11 @@
 import { constants } from 'node:fs';
 import { chmod, chown, copyFile, mkdir, open, readlink, utimes, writeFile } from 'node:fs/promises';
-import { decodeName, encodeName } from '../../workspace/paths/names.ts';
+import { decodeName, encodeName } from '../../paths/names.ts';
 import { withoutCredentials } from '../../workspace/secrets/credentials.ts';
+import { readSettings } from '../../workspace/secrets/settings-files.ts';
 import { standInContent } from '../../workspace/secrets/stand-in.ts';
 import { isFolder, type Layer, type SeenEntry } from './layer.ts';
 import type { Account } from './machine.ts';
-import { readSettings } from './settings-files.ts';
 
 export interface StandIn extends SeenEntry {
   readonly content: Buffer;

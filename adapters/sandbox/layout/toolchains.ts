@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, readlinkSync, realpathSync } from 'node:fs';
+import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { isProgram } from '../../confinement/programs.ts';
+import { realPathOf } from '../../paths/real-path.ts';
 import type { UserFiles } from '../home/user-files.ts';
-import { isWithin } from '../launch/bubblewrap.ts';
-import { isProgram } from '../launch/programs.ts';
 
 /** What a program in `PREFIX/bin` needs of `PREFIX`. The rest, such as Cargo's credentials, stays hidden. */
 const INSTALLED = ['lib', 'lib64', 'libexec', 'include', 'share', 'conf', 'pyvenv.cfg'];
@@ -66,14 +67,6 @@ export function findNamedToolchains(files: UserFiles): Record<string, string> {
 /** With these, pyenv rewrites its own folder after each `pip install`, and fails the command if that is read-only. */
 export function rehashHooksIn(folders: readonly string[]): string[] {
   return folders.map((folder) => join(folder, 'pyenv.d/exec/pip-rehash')).filter((path) => realPathOf(path) === path);
-}
-
-export function realPathOf(path: string): string | undefined {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return undefined;
-  }
 }
 
 function passesThrough(roots: readonly string[], path: string): boolean {

@@ -2,8 +2,8 @@ import { closeSync, fstatSync } from 'node:fs';
 import { join, normalize } from 'node:path';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
-import { makeFolders } from '../../workspace/paths/make-folders.ts';
-import { guardOf } from '../../workspace/paths/resolve.ts';
+import { makeFolders } from '../../paths/make-folders.ts';
+import { guardOf } from '../../paths/resolve.ts';
 import type { Account } from './machine.ts';
 
 /** A folder that an unstaged command writes directly. */

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import type { Server, Socket } from 'node:net';
 import { execa } from 'execa';
-import { sandboxUnavailable } from '../launch/bubblewrap.ts';
-import { SYSTEM_PATH } from '../launch/programs.ts';
+import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
+import { SYSTEM_PATH } from '../../confinement/programs.ts';
 import type { BridgeMessage, BridgeRequest } from './bridge.ts';
 
 /** A running `bridge.ts`. */

@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import type { Server, Socket } from 'node:net';
-import { sandboxUnavailable } from '../launch/bubblewrap.ts';
+import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
 import type { BridgeRequest } from './bridge.ts';
 import { type Bridge, startBridge } from './bridge-process.ts';
 import { NetworkTables } from './tables.ts';

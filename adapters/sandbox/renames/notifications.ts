@@ -1,7 +1,7 @@
 // The kernel's interface for stopping a system call until another thread has looked at it. See seccomp_unotify(2).
 import type { Libc } from '../../system/libc.ts';
-import { architectureOf } from '../seccomp/calls.ts';
-import { ALLOW, assemble, lengthOf, NOTIFY, onCalls, WORD, when } from '../seccomp/program.ts';
+import { architectureOf } from '../../system/seccomp/calls.ts';
+import { ALLOW, assemble, lengthOf, NOTIFY, onCalls, WORD, when } from '../../system/seccomp/program.ts';
 
 const PR_SET_NO_NEW_PRIVS = 38;
 const SET_MODE_FILTER = 1;

@@ -5,8 +5,8 @@ import * as fs from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { basename, delimiter, dirname, isAbsolute, join } from 'node:path';
 import { ActionError, messageOf } from '../../../src/protocol/errors.ts';
-import { isWithin } from '../../sandbox/launch/bubblewrap.ts';
-import { findProgram } from '../../sandbox/launch/programs.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { findProgram } from '../../confinement/programs.ts';
 import { loadFault } from './load-fault.ts';
 import { isolateFolders, NEEDS_COMPILER, RELEASE } from './locate.ts';
 

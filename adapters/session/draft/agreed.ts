@@ -1,4 +1,4 @@
-import { type State, TIME_SLACK_MS } from '../../workspace/paths/state.ts';
+import { type State, TIME_SLACK_MS } from '../../paths/state.ts';
 
 /** A second write within one tick of the clock leaves the same times, and a round may take this long to note the first. */
 const RACY_MS = 1000;

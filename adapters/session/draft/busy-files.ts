@@ -1,7 +1,8 @@
 // When a file that is still being written may cross. One that crossed at every write would be torn, and flood the log.
+
+import { encodeName } from '../../paths/names.ts';
 import { lockCheck } from '../../system/file-locks.ts';
 import { type WriterCheck, writerCheck } from '../../system/open-files.ts';
-import { encodeName } from '../../workspace/paths/names.ts';
 import type { Difference } from './compare.ts';
 import { databaseOf } from './grouping.ts';
 import type { Trees } from './trees.ts';

@@ -1,10 +1,10 @@
 // Finds where a draft and its workspace differ, and which side made each difference.
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { hashAt } from '../../paths/content.ts';
+import { byPath, childOf, parentOf } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { type State, statAt, TIME_SLACK_MS } from '../../paths/state.ts';
 import { isGitIndexPath } from '../../workspace/git/index-file.ts';
-import { hashAt } from '../../workspace/paths/content.ts';
-import { byPath, childOf, parentOf } from '../../workspace/paths/names.ts';
-import { pacer } from '../../workspace/paths/pace.ts';
-import { type State, statAt, TIME_SLACK_MS } from '../../workspace/paths/state.ts';
 import { type Agreed, type Agreement, inodeIn, matchesButForCtime, stampOf } from './agreed.ts';
 import { type Exemptions, isInGit } from './exemptions.ts';
 import type { GitIndexes } from './git-indexes.ts';

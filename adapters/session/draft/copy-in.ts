@@ -13,14 +13,14 @@ import {
   writeSync,
 } from 'node:fs';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { readAt } from '../../paths/content.ts';
+import { conflict } from '../../paths/failures.ts';
+import { childOf, encodeName, parentOf } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { type State, statAt, stateAt, stateOf } from '../../paths/state.ts';
+import { copyEntry, keepOwner, removeTree } from '../../paths/trees.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 import { isGitIndexPath } from '../../workspace/git/index-file.ts';
-import { readAt } from '../../workspace/paths/content.ts';
-import { conflict } from '../../workspace/paths/failures.ts';
-import { childOf, encodeName, parentOf } from '../../workspace/paths/names.ts';
-import { pacer } from '../../workspace/paths/pace.ts';
-import { type State, statAt, stateAt, stateOf } from '../../workspace/paths/state.ts';
-import { copyEntry, keepOwner, removeTree } from '../../workspace/paths/trees.ts';
-import { type Address, setMode } from '../../workspace/paths/walker.ts';
 import { inodeIn, isCopyOf } from './agreed.ts';
 import type { Difference, DraftMemory } from './compare.ts';
 import { makeStandIn, standInFor } from './hidden-files.ts';

@@ -1,15 +1,15 @@
 // Stages what a session changed. Its processes are alive, so everything is copied, and only the copy is judged and committed.
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { conflict } from '../../paths/failures.ts';
+import { startWriteBack, WRITE_BACK_FROM_ENTRIES } from '../../paths/flush.ts';
+import { parentOf } from '../../paths/names.ts';
+import { checkLength, type State, scanTree } from '../../paths/state.ts';
+import { copyEntry, keepOwner, SET_ID_BITS, workingMode } from '../../paths/trees.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 import { ContentRecorder } from '../../workspace/changeset/content-recorder.ts';
 import { withIncoming } from '../../workspace/changeset/incoming.ts';
 import type { ModeChange, Swap } from '../../workspace/changeset/manifest.ts';
 import type { Fill } from '../../workspace/changeset/staged.ts';
-import { conflict } from '../../workspace/paths/failures.ts';
-import { startWriteBack, WRITE_BACK_FROM_ENTRIES } from '../../workspace/paths/flush.ts';
-import { parentOf } from '../../workspace/paths/names.ts';
-import { checkLength, type State, scanTree } from '../../workspace/paths/state.ts';
-import { copyEntry, keepOwner, SET_ID_BITS, workingMode } from '../../workspace/paths/trees.ts';
-import { type Address, setMode } from '../../workspace/paths/walker.ts';
 import { stampOf } from './agreed.ts';
 import type { Difference } from './compare.ts';
 import type { Restorer } from './hidden-files.ts';

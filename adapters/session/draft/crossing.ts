@@ -1,6 +1,6 @@
 // Which differences cross now, and in which direction. The rest wait, or are meant to differ.
 import type { DraftRules, Moment } from '../../../src/engine/sessions/runtime.ts';
-import { shown } from '../../workspace/paths/names.ts';
+import { shown } from '../../paths/names.ts';
 import { BusyFiles } from './busy-files.ts';
 import type { Difference, DraftMemory } from './compare.ts';
 import { isRenameUnderWay } from './exemptions.ts';

@@ -1,10 +1,10 @@
 import type { Draft, DraftChanges, DraftRules, Moment } from '../../../src/engine/sessions/runtime.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
+import { shown } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
 import type { Layer } from '../../sandbox/layout/layer.ts';
 import type { InputSignal } from '../../system/input-signal.ts';
 import type { Libc } from '../../system/libc.ts';
-import { shown } from '../../workspace/paths/names.ts';
-import { statAt } from '../../workspace/paths/state.ts';
 import { Agreed } from './agreed.ts';
 import { type ChangesContext, PendingChanges } from './changes.ts';
 import { Checkpoint } from './checkpoint.ts';

@@ -1,11 +1,12 @@
 // The paths at which a draft and its workspace do not simply agree.
 import type { Terms } from '../../../src/policy/verdict.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { childOf, shown } from '../../paths/names.ts';
+import { guardOf } from '../../paths/resolve.ts';
+import type { State } from '../../paths/state.ts';
 import type { Layer } from '../../sandbox/layout/layer.ts';
-import { childOf, isWithin, shown } from '../../workspace/paths/names.ts';
-import { guardOf } from '../../workspace/paths/resolve.ts';
-import type { State } from '../../workspace/paths/state.ts';
 import { hidesCredentialsIn } from '../../workspace/secrets/credentials.ts';
 
 const GIT_LOCK = /(?:^|\/)\.git\/.*\.lock$/;

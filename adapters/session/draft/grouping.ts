@@ -1,5 +1,5 @@
 // Which of a round's changes cannot be parted.
-import { parentOf } from '../../workspace/paths/names.ts';
+import { parentOf } from '../../paths/names.ts';
 import type { Difference } from './compare.ts';
 import { gitFolderAround } from './exemptions.ts';
 

@@ -2,11 +2,11 @@
 import { lutimesSync, writeFileSync } from 'node:fs';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
-import { readAt } from '../../workspace/paths/content.ts';
-import { encodeName, shown } from '../../workspace/paths/names.ts';
-import { type State, statAt } from '../../workspace/paths/state.ts';
-import { keepOwner } from '../../workspace/paths/trees.ts';
-import { type Address, setMode } from '../../workspace/paths/walker.ts';
+import { readAt } from '../../paths/content.ts';
+import { encodeName, shown } from '../../paths/names.ts';
+import { type State, statAt } from '../../paths/state.ts';
+import { keepOwner } from '../../paths/trees.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 import { withoutCredentials } from '../../workspace/secrets/credentials.ts';
 import { editDropped, standInInGit, standInMoved } from '../../workspace/secrets/notices.ts';
 import { type HiddenFile, MAX_EDITED_BYTES, onRealFile, originOf } from '../../workspace/secrets/restore.ts';

@@ -4,11 +4,11 @@ import type { Stats } from 'node:fs';
 import { join } from 'node:path';
 import type { DraftRules } from '../../../src/engine/sessions/runtime.ts';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { shown } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
 import type { RestOfRepository } from '../../sandbox/layout/rest-of-repository.ts';
 import type { Sandbox } from '../../sandbox/sandbox.ts';
 import type { Libc } from '../../system/libc.ts';
-import { shown } from '../../workspace/paths/names.ts';
-import { statAt } from '../../workspace/paths/state.ts';
 import { credentialsGovernedBy } from '../../workspace/secrets/credentials.ts';
 import { HINT, TreeWatcher } from './tree-watcher.ts';
 

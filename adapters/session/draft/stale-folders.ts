@@ -1,9 +1,9 @@
 // The overlay remembers each folder of the workspace that it has looked up. One that is removed or moved from outside
 // lists as empty, or as it was, until a remount; and a remount wakes no watcher.
 import { lutimesSync, rmdirSync, unlinkSync } from 'node:fs';
-import { encodeName, parentOf } from '../../workspace/paths/names.ts';
-import { type Pace, pacer } from '../../workspace/paths/pace.ts';
-import { statAt } from '../../workspace/paths/state.ts';
+import { encodeName, parentOf } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import { statAt } from '../../paths/state.ts';
 import { stampOf } from './agreed.ts';
 import type { Difference, DraftMemory } from './compare.ts';
 import { addHint, HINT, type Hints } from './tree-watcher.ts';

@@ -1,11 +1,11 @@
 import { readdirSync } from 'node:fs';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { childOf, decodeName, encodeName, parentOf } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { statAt } from '../../paths/state.ts';
+import { type Roots, withWalker } from '../../paths/walker.ts';
 import { IN, Inotify } from '../../system/inotify.ts';
 import type { Libc } from '../../system/libc.ts';
-import { childOf, decodeName, encodeName, parentOf } from '../../workspace/paths/names.ts';
-import { pacer } from '../../workspace/paths/pace.ts';
-import { statAt } from '../../workspace/paths/state.ts';
-import { type Roots, withWalker } from '../../workspace/paths/walker.ts';
 
 /** What is known to have happened at a path. */
 export const HINT = {

@@ -1,11 +1,11 @@
 import type { Stats } from 'node:fs';
 import { constants } from 'node:os';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { childOf, parentOf } from '../../paths/names.ts';
+import { namesIn, type State, statAt, stateAt } from '../../paths/state.ts';
+import { isNarrow, workingMode } from '../../paths/trees.ts';
+import { type Address, PathWalker, type Roots, setMode } from '../../paths/walker.ts';
 import { hasAnyEntry } from '../../system/folders.ts';
-import { childOf, parentOf } from '../../workspace/paths/names.ts';
-import { namesIn, type State, statAt, stateAt } from '../../workspace/paths/state.ts';
-import { isNarrow, workingMode } from '../../workspace/paths/trees.ts';
-import { type Address, PathWalker, type Roots, setMode } from '../../workspace/paths/walker.ts';
 import { type DraftState, stampOf } from './agreed.ts';
 
 const MAX_LOOKS = 5;

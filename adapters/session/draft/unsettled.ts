@@ -1,8 +1,8 @@
 // After a crash the overlay cannot be mounted again, so what was unsettled is read from its upper folder.
-import { hashAt } from '../../workspace/paths/content.ts';
-import { byPath, childOf } from '../../workspace/paths/names.ts';
-import { pacer } from '../../workspace/paths/pace.ts';
-import { type State, scanTree, statAt } from '../../workspace/paths/state.ts';
+import { hashAt } from '../../paths/content.ts';
+import { byPath, childOf } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { type State, scanTree, statAt } from '../../paths/state.ts';
 import type { Settled } from './checkpoint.ts';
 import type { Difference } from './compare.ts';
 import type { Exemptions } from './exemptions.ts';

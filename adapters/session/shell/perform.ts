@@ -4,12 +4,12 @@ import type { Reading } from '../../../src/policy/command/read.ts';
 import type { ShellPayload } from '../../../src/protocol/payloads/shell.ts';
 import type { Relayed } from '../../../src/protocol/proposal.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
-import type { ApprovedLine } from '../../gateway/approved-line.ts';
+import type { ApprovedLine } from '../../network/approved-line.ts';
+import { Capture, type OutputSpace } from '../../sandbox/capture.ts';
+import { exitFailure, overLimit } from '../../sandbox/endings.ts';
 import { sandboxHints } from '../../sandbox/hints.ts';
 import { quote } from '../../sandbox/launch/quote.ts';
 import type { Limits } from '../../sandbox/settings.ts';
-import { Capture, type OutputSpace } from '../../shell/capture.ts';
-import { exitFailure, overLimit } from '../../shell/endings.ts';
 import type { Bash, ShellEnding } from './bash.ts';
 import type { LastingShell } from './shells.ts';
 
@@ -44,7 +44,7 @@ export async function performInShell(job: ShellJob, mandate: Mandate): Promise<O
   const { shell, payload, scope, cwd, relayed } = job;
   const { id, signal } = mandate;
   const done = shell.use();
-  const turn = shell.takeTurn();
+  const turn = shell.turns.acquire();
   try {
     await turn;
     signal.throwIfAborted();

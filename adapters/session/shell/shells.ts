@@ -5,6 +5,7 @@ import type { Session } from '../../../src/engine/sessions/session.ts';
 import type { Sessions } from '../../../src/engine/sessions/sessions.ts';
 import type { Carried } from '../../../src/policy/command/read.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
+import { Mutex } from '../../../src/protocol/mutex.ts';
 import type { Veto } from '../../../src/protocol/proposal.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
@@ -26,13 +27,14 @@ export class LastingShell {
   carried: Carried | undefined;
   /** That of its latest command for an agent host. It also binds whatever earlier ones left running. */
   veto: Veto | undefined;
+  /** Its commands take turns. */
+  readonly turns = new Mutex();
   readonly #sessions: Sessions<LastingSandbox>;
   readonly #name: string;
   readonly #idleMs: number;
   #sessionId = newActionId();
   #open: OpenShell | undefined;
   #credential = '';
-  #turn: Promise<void> = Promise.resolve();
   #users = 0;
   #idle: NodeJS.Timeout | undefined;
   #endedBecause: Promise<string> | undefined;
@@ -57,14 +59,6 @@ export class LastingShell {
 
   get isInUse(): boolean {
     return this.#users > 0 || this.folder !== undefined;
-  }
-
-  /** Waits until the commands before this one have given the shell up, and gives the way to do so in turn. */
-  takeTurn(): Promise<() => void> {
-    const earlier = this.#turn;
-    let release = (): void => {};
-    this.#turn = new Promise((resolve) => (release = resolve));
-    return earlier.then(() => release);
   }
 
   /** Keeps it from ending as idle, until the function that this gives is called. */

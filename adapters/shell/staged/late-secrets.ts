@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { lchownSync, lutimesSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
+import { encodeName, parentOf, shown } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
+import { PathWalker } from '../../paths/walker.ts';
 import { foldersOf } from '../../sandbox/launch/startup.ts';
 import type { Layer } from '../../sandbox/layout/layer.ts';
 import type { Layout } from '../../sandbox/layout/layout.ts';
 import { type StandIn, standInsOf } from '../../sandbox/layout/stand-ins.ts';
 import type { Sandbox } from '../../sandbox/sandbox.ts';
-import { encodeName, parentOf, shown } from '../../workspace/paths/names.ts';
-import { statAt } from '../../workspace/paths/state.ts';
-import { PathWalker } from '../../workspace/paths/walker.ts';
 
 /** Covers the secrets that appear in the workspace while a staged command runs, which would show through its overlay. */
 export class LateSecrets {

@@ -2,15 +2,15 @@
 // real file is then put back among its changes, which leaves none to that file.
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { hashAt } from '../../paths/content.ts';
+import { childOf, nameOf, shown } from '../../paths/names.ts';
+import { stateAt } from '../../paths/state.ts';
+import { copyEntry } from '../../paths/trees.ts';
+import { setMode } from '../../paths/walker.ts';
 import { quote } from '../../sandbox/launch/quote.ts';
 import { INJECTED_FOLDER, type Job } from '../../sandbox/launch/startup.ts';
 import { patternOf } from '../../sandbox/layout/git.ts';
 import type { Sandbox } from '../../sandbox/sandbox.ts';
-import { hashAt } from '../../workspace/paths/content.ts';
-import { childOf, nameOf, shown } from '../../workspace/paths/names.ts';
-import { stateAt } from '../../workspace/paths/state.ts';
-import { copyEntry } from '../../workspace/paths/trees.ts';
-import { setMode } from '../../workspace/paths/walker.ts';
 import type { StagedLayer } from './hidden-files.ts';
 
 const MOVES_BETWEEN_STATES = /^(?=.*\bgit\b).*\s(?:stash|checkout|switch|merge|pull|rebase|cherry-pick|bisect)\b/s;

@@ -2,9 +2,9 @@ import { lutimesSync } from 'node:fs';
 import type { Mandate } from '../../../src/engine/adapter.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
 import type { Workspace } from '../../../src/workspaces/scope.ts';
-import { encodeName, shown } from '../../workspace/paths/names.ts';
-import { statAt } from '../../workspace/paths/state.ts';
-import { withWalker } from '../../workspace/paths/walker.ts';
+import { encodeName, shown } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
+import { withWalker } from '../../paths/walker.ts';
 import type { Touched } from '../../workspace/types.ts';
 
 /**

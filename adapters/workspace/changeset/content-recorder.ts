@@ -1,10 +1,10 @@
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { toolFolderOf } from '../../../src/protocol/folded.ts';
-import { hashAt, readAt, sha256 } from '../paths/content.ts';
-import type { Pace } from '../paths/pace.ts';
-import { eachOwnChild, type State, scanTree } from '../paths/state.ts';
-import { loosen } from '../paths/trees.ts';
-import type { Address } from '../paths/walker.ts';
+import { hashAt, readAt, sha256 } from '../../paths/content.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { eachOwnChild, type State, scanTree } from '../../paths/state.ts';
+import { loosen } from '../../paths/trees.ts';
+import type { Address } from '../../paths/walker.ts';
 
 /** Larger files are summarised in a diff. */
 export const MAX_DIFF_FILE_BYTES = 1024 * 1024;

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { MayRead } from '../../../src/engine/changeset.ts';
 import type { FileDiff } from '../../../src/protocol/result.ts';
+import { shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
 import { shortPatch } from '../git/text-hunks.ts';
-import { shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
 import { credentialsGovernedBy, linesWithCredentials, withoutCredentials } from '../secrets/credentials.ts';
 import { isBinary, MAX_DIFF_FILE_BYTES, spend, utf16Of } from './content-recorder.ts';
 import { changeOf, type Entry } from './entries.ts';

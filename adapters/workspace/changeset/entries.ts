@@ -1,7 +1,7 @@
 import type { Change } from '../../../src/protocol/result.ts';
-import { byPath, parentOf, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import type { State } from '../paths/state.ts';
+import { byPath, parentOf, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import type { State } from '../../paths/state.ts';
 import type { Manifest, Swap } from './manifest.ts';
 
 type Side = Pick<State, 'type' | 'mode' | 'size' | 'target' | 'base64' | 'sha256'> & Partial<Pick<State, 'mtimeMs'>>;
@@ -49,6 +49,6 @@ export function changesOf(entries: readonly Entry[]): Change[] {
 }
 
 /** Where an entry lies within the tree that its swap keeps at `address`. */
-export function within(address: string, { path, swap }: Entry): string {
+export function placeIn(address: string, { path, swap }: Entry): string {
   return address + path.slice(swap?.path.length);
 }

@@ -1,6 +1,6 @@
 import type { Workspace } from '../../../src/workspaces/scope.ts';
+import type { Pace } from '../../paths/pace.ts';
 import type { OtherNames } from '../names/other-names.ts';
-import type { Pace } from '../paths/pace.ts';
 import type { Entry } from './entries.ts';
 import type { PhaseFolders } from './folder.ts';
 import type { Views } from './views.ts';

@@ -3,11 +3,11 @@ import { closeSync, mkdirSync, openSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fse from 'fs-extra';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { sha256 } from '../paths/content.ts';
-import { flushAll } from '../paths/flush.ts';
-import { pacer } from '../paths/pace.ts';
-import { removeTree } from '../paths/trees.ts';
-import { type Address, mountOf } from '../paths/walker.ts';
+import { sha256 } from '../../paths/content.ts';
+import { flushAll } from '../../paths/flush.ts';
+import { pacer } from '../../paths/pace.ts';
+import { removeTree } from '../../paths/trees.ts';
+import { type Address, mountOf } from '../../paths/walker.ts';
 
 /** The folder that a changeset folder lies in says how far its changeset has got, so one rename records each step. */
 const PHASES = ['staged', 'parked', 'preparing', 'applying', 'applied', 'undo'] as const;

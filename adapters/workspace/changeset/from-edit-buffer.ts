@@ -1,11 +1,11 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
-import { createFile } from '../paths/content.ts';
-import { conflict, explained } from '../paths/failures.ts';
-import { encodeName, parentOf } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { isSame, type State, stateAt } from '../paths/state.ts';
-import { copyEntry, keepOwner, SET_ID_BITS, workingMode } from '../paths/trees.ts';
-import { type Address, type PathWalker, type Roots, setMode, withWalker } from '../paths/walker.ts';
+import { createFile } from '../../paths/content.ts';
+import { conflict, explained } from '../../paths/failures.ts';
+import { encodeName, parentOf } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { isSame, type State, stateAt } from '../../paths/state.ts';
+import { copyEntry, keepOwner, SET_ID_BITS, workingMode } from '../../paths/trees.ts';
+import { type Address, type PathWalker, type Roots, setMode, withWalker } from '../../paths/walker.ts';
 import type { EntryType } from '../types.ts';
 import { ContentRecorder } from './content-recorder.ts';
 import type { ChangesetFolder } from './folder.ts';

@@ -1,4 +1,4 @@
-import { type Address, PathWalker } from '../paths/walker.ts';
+import { type Address, PathWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from './folder.ts';
 
 /** Where to make the entry at `path` of the tree that is staged for `top`. Undefined unless a real folder is above it. */

@@ -1,9 +1,9 @@
 import { appendFileSync, closeSync, createReadStream, openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
-import type { Pace } from '../paths/pace.ts';
-import type { State } from '../paths/state.ts';
-import type { Roots } from '../paths/walker.ts';
+import type { Pace } from '../../paths/pace.ts';
+import type { State } from '../../paths/state.ts';
+import type { Roots } from '../../paths/walker.ts';
 
 const FORMAT = 1;
 const WRITE_CHARACTERS = 64 * 1024;

@@ -1,21 +1,21 @@
 import type { Changeset, MayRead } from '../../../src/engine/changeset.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { readAt } from '../../paths/content.ts';
+import { explained, isConflict, orThrow } from '../../paths/failures.ts';
+import { shown } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import { guardOf } from '../../paths/resolve.ts';
+import { requireLinux, withWalker } from '../../paths/walker.ts';
 import { store } from '../commit/commit.ts';
 import type { Committer } from '../commit/committer.ts';
 import { withIndexDigests } from '../git/index-refresh.ts';
 import type { KnownWorkspaces } from '../known-workspaces.ts';
-import { readAt } from '../paths/content.ts';
-import { explained, isConflict, orThrow } from '../paths/failures.ts';
-import { shown } from '../paths/names.ts';
-import { type Pace, pacer } from '../paths/pace.ts';
-import { guardOf } from '../paths/resolve.ts';
-import { requireLinux, withWalker } from '../paths/walker.ts';
 import type { Findings } from '../provenance/provenance.ts';
 import { isUndoable, weigh } from '../undo/weight.ts';
 import { type ContentOf, diffsOf } from './diff.ts';
 import { effectsOf } from './effects.ts';
-import { changesOf, type Entry, entriesOf, within } from './entries.ts';
+import { changesOf, type Entry, entriesOf, placeIn } from './entries.ts';
 import type { Examined } from './examined.ts';
 import type { ChangesetFolder, PhaseFolders } from './folder.ts';
 import type { Manifest } from './manifest.ts';
@@ -119,7 +119,7 @@ function examine<T>(
 function stagedContent({ header }: Manifest, changeFolder: ChangesetFolder): ContentOf {
   return async (entry, side) => {
     const size = entry[side]?.size ?? 0;
-    if (side === 'after') return entry.swap && readAt(within(changeFolder.incoming(entry.swap.slot), entry), size);
+    if (side === 'after') return entry.swap && readAt(placeIn(changeFolder.incoming(entry.swap.slot), entry), size);
     return withWalker(header, (walker) => readAt(walker.at(entry.path), size));
   };
 }
@@ -128,7 +128,7 @@ function stagedContent({ header }: Manifest, changeFolder: ChangesetFolder): Con
 export function keptContent(changeFolder: ChangesetFolder): ContentOf {
   return async (entry, side) => {
     const { swap, before, after } = entry;
-    if (side === 'before') return swap && readAt(within(changeFolder.outgoing(swap.slot), entry), before?.size ?? 0);
+    if (side === 'before') return swap && readAt(placeIn(changeFolder.outgoing(swap.slot), entry), before?.size ?? 0);
     return after?.base64 === undefined ? undefined : Buffer.from(after.base64, 'base64');
   };
 }

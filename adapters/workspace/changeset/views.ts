@@ -1,9 +1,9 @@
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { readAt } from '../paths/content.ts';
-import { childOf, nameOf, parentOf } from '../paths/names.ts';
-import { namesIn, stateAt } from '../paths/state.ts';
-import type { Address, PathWalker } from '../paths/walker.ts';
-import { type Entry, within } from './entries.ts';
+import { readAt } from '../../paths/content.ts';
+import { childOf, nameOf, parentOf } from '../../paths/names.ts';
+import { namesIn, stateAt } from '../../paths/state.ts';
+import type { Address, PathWalker } from '../../paths/walker.ts';
+import { type Entry, placeIn } from './entries.ts';
 import type { ChangesetFolder } from './folder.ts';
 
 export type Sides = 'before' | 'after';
@@ -43,7 +43,7 @@ export class TreeView {
   address(path: string): Address {
     const entry = this.#side === 'after' ? this.#entries.get(path) : undefined;
     const staged = entry?.swap && this.#changeFolder?.incoming(entry.swap.slot);
-    return entry && staged ? within(staged, entry) : this.#walker.at(path);
+    return entry && staged ? placeIn(staged, entry) : this.#walker.at(path);
   }
 
   /** The content of a regular file of at most `maxBytes`. */

@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import { errnoOf, isRefusal } from '../../../src/protocol/errors.ts';
+import { stampOf } from '../../../src/protocol/file-stamp.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { hashAt } from '../../paths/content.ts';
+import { byPath } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import { linkOnDisk, resolvePath } from '../../paths/resolve.ts';
+import { scanTree } from '../../paths/state.ts';
+import { type PathWalker, withWalker } from '../../paths/walker.ts';
 import { indexDigestAt } from '../git/index-file.ts';
-import { hashAt } from '../paths/content.ts';
-import { byPath } from '../paths/names.ts';
-import { type Pace, pacer } from '../paths/pace.ts';
-import { linkOnDisk, resolvePath } from '../paths/resolve.ts';
-import { type State, scanTree } from '../paths/state.ts';
-import { type PathWalker, withWalker } from '../paths/walker.ts';
 
 const MAX_HASHED_BYTES = 64 << 20;
 
@@ -51,8 +52,4 @@ async function fingerprintOf(scope: Scope, given: string, walker: PathWalker, pa
     await pace();
   }
   return hash.digest('hex');
-}
-
-function stampOf({ ino, size, mtimeMs, ctimeMs }: State): string {
-  return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
 }

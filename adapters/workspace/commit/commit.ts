@@ -1,15 +1,15 @@
 import { renameSync } from 'node:fs';
 import { ActionError } from '../../../src/protocol/errors.ts';
+import { conflict, explain } from '../../paths/failures.ts';
+import { Flush, flushAll } from '../../paths/flush.ts';
+import { parentOf } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import { firstDifference, isUntouched, type State, scanTree, statAt, stateAt } from '../../paths/state.ts';
+import { copyTree, isNarrow, removeTree } from '../../paths/trees.ts';
+import { type Address, withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import { type Manifest, readManifest, type Swap, writeManifest } from '../changeset/manifest.ts';
 import { unrefreshed } from '../git/index-refresh.ts';
-import { conflict, explain } from '../paths/failures.ts';
-import { Flush, flushAll } from '../paths/flush.ts';
-import { parentOf } from '../paths/names.ts';
-import { type Pace, pacer } from '../paths/pace.ts';
-import { firstDifference, isUntouched, type State, scanTree, statAt, stateAt } from '../paths/state.ts';
-import { copyTree, isNarrow, removeTree } from '../paths/trees.ts';
-import { type Address, withWalker } from '../paths/walker.ts';
 import type { UsageCheck } from './in-use.ts';
 import {
   applySwap,

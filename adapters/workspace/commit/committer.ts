@@ -1,8 +1,9 @@
+import { Mutex } from '../../../src/protocol/mutex.ts';
+import { explained } from '../../paths/failures.ts';
+import type { Roots } from '../../paths/walker.ts';
 import type { ChangesetFolder, PhaseFolders } from '../changeset/folder.ts';
 import { type Manifest, readHeader } from '../changeset/manifest.ts';
 import { notingRemotes, touchesSettings } from '../git/own-remotes.ts';
-import { explained } from '../paths/failures.ts';
-import type { Roots } from '../paths/walker.ts';
 import { commit, recoverCommit } from './commit.ts';
 import { UsageCheck } from './in-use.ts';
 import { obstacleTo } from './obstacle.ts';
@@ -15,7 +16,7 @@ interface Unsettled {
 
 /** Takes the commits of each workspace in turn, and lets none start on top of one that is half made. */
 export class Committer {
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #turns = new Map<string, Mutex>();
   readonly #unsettled = new Set<Unsettled>();
   readonly #usage = new UsageCheck();
   readonly #home: string;
@@ -29,13 +30,12 @@ export class Committer {
   /** Runs `work` while no other commit runs in the workspace. */
   inTurn(roots: Roots, work: () => Promise<void>): Promise<void> {
     const key = keyOf(roots);
-    const turn = (this.#turns.get(key) ?? Promise.resolve()).then(async () => {
+    const turns = this.#turns.get(key) ?? new Mutex();
+    this.#turns.set(key, turns);
+    return turns.run(async () => {
       await explained('settle an earlier change that was cut short', () => this.#recoverCommit(key));
       await work();
     });
-    const over = turn.catch(() => {});
-    this.#turns.set(key, over);
-    return turn;
   }
 
   /** Call it within `inTurn`. Whatever happens, the changeset folder is no longer the caller's. */
@@ -75,7 +75,7 @@ export class Committer {
   }
 
   async idle(): Promise<void> {
-    await Promise.all(this.#turns.values());
+    await Promise.all([...this.#turns.values()].map((turns) => turns.run(async () => {})));
   }
 
   async #recoverCommit(key: string): Promise<void> {

@@ -1,12 +1,12 @@
 import { ActionError } from '../../../src/protocol/errors.ts';
+import { encodeName, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { statAt } from '../../paths/state.ts';
+import type { PathWalker } from '../../paths/walker.ts';
 import { lockCheck } from '../../system/file-locks.ts';
 import { type FileUser, fileKey, findFileUser } from '../../system/file-users.ts';
 import { writerCheck } from '../../system/open-files.ts';
 import type { Swap } from '../changeset/manifest.ts';
-import { encodeName, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { statAt } from '../paths/state.ts';
-import type { PathWalker } from '../paths/walker.ts';
 
 /** SQLite keeps part of a database beside it, and would take a new file of such a name for its own. */
 const JOURNAL_SUFFIX = /(?<=[^/])-(?:wal|shm|journal)$/;

@@ -1,9 +1,9 @@
 import { accessSync, constants, statfsSync } from 'node:fs';
 import { messageOf } from '../../../src/protocol/errors.ts';
+import { explained } from '../../paths/failures.ts';
+import { pacer } from '../../paths/pace.ts';
+import { withWalker } from '../../paths/walker.ts';
 import type { Manifest } from '../changeset/manifest.ts';
-import { explained } from '../paths/failures.ts';
-import { pacer } from '../paths/pace.ts';
-import { withWalker } from '../paths/walker.ts';
 import type { UsageCheck } from './in-use.ts';
 
 /** A commit needs room for its journal, whatever else it writes. */

@@ -1,16 +1,16 @@
 import { fstatSync, linkSync, renameSync } from 'node:fs';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { conflict } from '../../paths/failures.ts';
+import { Flush } from '../../paths/flush.ts';
+import { childOf, encodeName, parentOf } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { firstDifference, isSame, type State, scanTree, statAt, stateAt, TIME_SLACK_MS } from '../../paths/state.ts';
+import { isNarrow, loosen, moveTree, removeTree, workingMode } from '../../paths/trees.ts';
+import { type Address, type PathWalker, setMode } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Manifest, Swap } from '../changeset/manifest.ts';
 import { isGitIndex, isRefreshOf } from '../git/index-file.ts';
 import { untilUnlocked } from '../git/index-refresh.ts';
-import { conflict } from '../paths/failures.ts';
-import { Flush } from '../paths/flush.ts';
-import { childOf, encodeName, parentOf } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { firstDifference, isSame, type State, scanTree, statAt, stateAt, TIME_SLACK_MS } from '../paths/state.ts';
-import { isNarrow, loosen, moveTree, removeTree, workingMode } from '../paths/trees.ts';
-import { type Address, type PathWalker, setMode } from '../paths/walker.ts';
 
 /** What a call answers when the entry is no longer what it was at the look before. */
 const OVERTAKEN = ['ENOENT', 'ENOTDIR', 'EISDIR', 'EEXIST', 'ENOTEMPTY', 'ELOOP', 'CONFLICT'];

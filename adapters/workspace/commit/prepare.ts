@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { renameSync, rmdirSync } from 'node:fs';
+import { copyAttributes } from '../../paths/attributes.ts';
+import { conflict } from '../../paths/failures.ts';
+import { byPath, encodeName, parentOf } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { type State, stateAt } from '../../paths/state.ts';
+import { isNarrow, workingMode } from '../../paths/trees.ts';
+import { mountOf, type PathWalker, setMode } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Manifest, ModeChange, Swap } from '../changeset/manifest.ts';
 import { inGitOrder } from '../git/commit-order.ts';
-import { copyAttributes } from '../paths/attributes.ts';
-import { conflict } from '../paths/failures.ts';
-import { byPath, encodeName, parentOf } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { type State, stateAt } from '../paths/state.ts';
-import { isNarrow, workingMode } from '../paths/trees.ts';
-import { mountOf, type PathWalker, setMode } from '../paths/walker.ts';
 
 /** Fits a staged changeset to the workspace as it now is. The result is what gets journaled. It changes only the changeset folder. */
 export async function prepare(

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { readInto, sha256 } from '../../paths/content.ts';
+import { encodeName } from '../../paths/names.ts';
+import { withFile } from '../../paths/walker.ts';
 import type { TreeView } from '../changeset/views.ts';
-import { readInto, sha256 } from '../paths/content.ts';
-import { encodeName } from '../paths/names.ts';
-import { withFile } from '../paths/walker.ts';
 import type { Algorithm } from './object-store.ts';
 
 const CHUNK_BYTES = 4 << 20;

@@ -1,4 +1,4 @@
-import { runSystemTool } from '../paths/system-tool.ts';
+import { runSystemTool } from '../../paths/system-tool.ts';
 
 export const MAX_GIT_CONFIG_BYTES = 1024 * 1024;
 

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { readAt } from '../paths/content.ts';
-import { encodeName } from '../paths/names.ts';
-import type { State } from '../paths/state.ts';
-import type { Address } from '../paths/walker.ts';
+import { readAt } from '../../paths/content.ts';
+import { encodeName } from '../../paths/names.ts';
+import type { State } from '../../paths/state.ts';
+import type { Address } from '../../paths/walker.ts';
 import type { Algorithm } from './object-store.ts';
 
 export const MAX_INDEX_BYTES = 64 << 20;

@@ -1,11 +1,11 @@
 // Editors and prompts run `git status` all day, which replaces the index with one that says the same.
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { readInto } from '../../paths/content.ts';
+import { isUntouched, type State, statAt, stateAt } from '../../paths/state.ts';
+import { type Address, type PathWalker, type Roots, withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Swap } from '../changeset/manifest.ts';
-import { readInto } from '../paths/content.ts';
-import { isUntouched, type State, statAt, stateAt } from '../paths/state.ts';
-import { type Address, type PathWalker, type Roots, withWalker } from '../paths/walker.ts';
 import { indexDigest, indexDigestAt, isGitIndex, isRefreshOf, MAX_INDEX_BYTES } from './index-file.ts';
 import { rootGitFolder } from './root-folder.ts';
 

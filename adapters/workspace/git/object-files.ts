@@ -1,10 +1,10 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { readSettings } from '../../sandbox/layout/settings-files.ts';
-import { realPathOf } from '../../sandbox/layout/toolchains.ts';
+import { encodeName } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { realPathOf } from '../../paths/real-path.ts';
 import type { TreeView } from '../changeset/views.ts';
-import { encodeName } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
+import { readSettings } from '../secrets/settings-files.ts';
 
 const OBJECT_FILE = /(?:^|\/)objects\/([0-9a-f]{2}\/[0-9a-f]{38}(?:[0-9a-f]{24})?|pack\/[^/]+\.(?:pack|idx))$/;
 const MAX_OBJECT_FOLDERS = 500;

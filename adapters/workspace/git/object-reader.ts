@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { decodeName } from '../paths/names.ts';
+import { decodeName } from '../../paths/names.ts';
 import { type Algorithm, algorithmOf, type GitProcess, type ObjectStore } from './object-store.ts';
 
 const MAX_OBJECT_BYTES = 32 << 20;

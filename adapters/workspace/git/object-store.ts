@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, Readable, type Writable } from 'node:stream';
-import { startConfined } from '../../sandbox/launch/confined.ts';
-import { findProgram } from '../../sandbox/launch/programs.ts';
-import { SYSTEM_PATH } from '../paths/system-tool.ts';
+import { startConfined } from '../../confinement/confined.ts';
+import { findProgram } from '../../confinement/programs.ts';
+import { TOOL_PATH } from '../../paths/system-tool.ts';
 import { withAlternates } from './object-files.ts';
 
 const TIMEOUT_MS = 120_000;
@@ -50,7 +50,7 @@ export class ObjectStore {
     const { scratch, readable, workspaceRoots } = this.#given;
     const folders = withAlternates(this.#given.folders);
     const env = {
-      PATH: SYSTEM_PATH,
+      PATH: TOOL_PATH,
       GIT_DIR: this.#emptyRepository(algorithm),
       GIT_CONFIG_NOSYSTEM: '1',
       GIT_LITERAL_PATHSPECS: '1',
@@ -95,7 +95,7 @@ export class ObjectStore {
 
   /** Whether git is installed, and its sandbox does not start. */
   async isBlocked(): Promise<boolean> {
-    return findProgram('git', [], SYSTEM_PATH) !== undefined && !(await this.run('sha1', ['--version'], { input: [] }));
+    return findProgram('git', [], TOOL_PATH) !== undefined && !(await this.run('sha1', ['--version'], { input: [] }));
   }
 
   /** Those of these objects that are not here; all of them, if git cannot say. */

@@ -3,10 +3,10 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { readAt } from '../paths/content.ts';
-import { below } from '../paths/names.ts';
-import { namesIn, statAt } from '../paths/state.ts';
-import { type Roots, withWalker } from '../paths/walker.ts';
+import { readAt } from '../../paths/content.ts';
+import { below } from '../../paths/names.ts';
+import { namesIn, statAt } from '../../paths/state.ts';
+import { type Roots, withWalker } from '../../paths/walker.ts';
 import { MAX_POINTER_BYTES, pointedFolder } from './root-folder.ts';
 
 const MAX_WORKTREES = 200;

@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { writePrivateFile } from '../../../src/home/private-file.ts';
-import { isWithin } from '../../sandbox/launch/bubblewrap.ts';
-import { realPathOf } from '../../sandbox/layout/toolchains.ts';
-import { runSystemTool } from '../paths/system-tool.ts';
-import type { Roots } from '../paths/walker.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { realPathOf } from '../../paths/real-path.ts';
+import { runSystemTool } from '../../paths/system-tool.ts';
+import type { Roots } from '../../paths/walker.ts';
 
 /** One address of a repository's settings, such as `remote.origin.url`. It may hold a password. */
 export interface RemoteSetting {

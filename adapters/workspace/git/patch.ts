@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import type { Pace } from '../paths/pace.ts';
+import type { Pace } from '../../paths/pace.ts';
 import { binaryHunk } from './binary-hunk.ts';
 import { textHunks } from './text-hunks.ts';
 

@@ -1,9 +1,9 @@
 // The files by which a worktree or a submodule finds its git folder.
 import { posix } from 'node:path';
 import type { Workspace } from '../../../src/workspaces/scope.ts';
+import { below, childOf, nameOf, parentOf } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { TreeView, Views } from '../changeset/views.ts';
-import { below, childOf, nameOf, parentOf } from '../paths/names.ts';
 import { gitSettingsIn, MAX_GIT_CONFIG_BYTES } from './config.ts';
 import { MAX_POINTER_BYTES, pointedFolder } from './root-folder.ts';
 

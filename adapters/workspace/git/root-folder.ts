@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
-import { readAt } from '../paths/content.ts';
-import { below, childOf } from '../paths/names.ts';
-import { statAt } from '../paths/state.ts';
-import type { PathWalker, Roots } from '../paths/walker.ts';
+import { readAt } from '../../paths/content.ts';
+import { below, childOf } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
+import type { PathWalker, Roots } from '../../paths/walker.ts';
 
 export const MAX_POINTER_BYTES = 4096;
 

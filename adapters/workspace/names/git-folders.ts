@@ -1,6 +1,7 @@
 // Git takes any folder that has the right entries for a repository. Rules know `docs/config` in one as `docs/.git/config`.
+
+import { childOf } from '../../paths/names.ts';
 import type { TreeView, Views } from '../changeset/views.ts';
-import { childOf } from '../paths/names.ts';
 
 /** The entries of a git folder that make it one, or by which it can name a program. */
 const TELLING_NAME =

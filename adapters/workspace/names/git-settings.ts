@@ -2,8 +2,9 @@ import { statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, resolve } from 'node:path';
+import { stampOf } from '../../../src/protocol/file-stamp.ts';
+import { childOf, nameOf, parentOf } from '../../paths/names.ts';
 import { gitSettingsIn, MAX_GIT_CONFIG_BYTES } from '../git/config.ts';
-import { childOf, nameOf, parentOf } from '../paths/names.ts';
 
 /** As in git. */
 const MAX_INCLUDE_DEPTH = 10;
@@ -76,7 +77,7 @@ export class GitSettings {
   }
 
   #settingsIn(file: string): Promise<Settings> | Settings {
-    const stamp = stampOf(file);
+    const stamp = stampAt(file);
     if (stamp === undefined) return NONE;
     const known = this.#read.get(file);
     if (known?.stamp === stamp) return known.settings;
@@ -102,12 +103,10 @@ function placeOf(path: string, from: string): string {
   return isAbsolute(path) ? path : `${from}/${path}`;
 }
 
-function stampOf(file: string): string | undefined {
+function stampAt(file: string): string | undefined {
   try {
     const stats = statSync(file, { throwIfNoEntry: false });
-    return stats?.isFile() && stats.size <= MAX_GIT_CONFIG_BYTES
-      ? `${stats.ino} ${stats.size} ${stats.ctimeMs}`
-      : undefined;
+    return stats?.isFile() && stats.size <= MAX_GIT_CONFIG_BYTES ? stampOf(stats) : undefined;
   } catch {
     return undefined;
   }

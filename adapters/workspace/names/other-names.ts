@@ -1,12 +1,12 @@
 import { normalize } from 'node:path';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Scope, Workspace } from '../../../src/workspaces/scope.ts';
+import { below, childOf, nameOf, shown } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { followLinks, type LinkReader, linkOnDisk } from '../../paths/resolve.ts';
+import { withWalker } from '../../paths/walker.ts';
 import type { Entry } from '../changeset/entries.ts';
 import { type Views, viewsOf } from '../changeset/views.ts';
-import { below, childOf, nameOf, shown } from '../paths/names.ts';
-import { pacer } from '../paths/pace.ts';
-import { followLinks, type LinkReader, linkOnDisk } from '../paths/resolve.ts';
-import { withWalker } from '../paths/walker.ts';
 import { GitFolderNames } from './git-folders.ts';
 import { GitSettings, type Redirection } from './git-settings.ts';
 import { type Link, LinkNames, namesByLinks } from './link-names.ts';

@@ -1,9 +1,10 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, type Stats } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { childOf, decodeName, encodeName, isWithin } from '../paths/names.ts';
-import { type Pace, pacer } from '../paths/pace.ts';
-import type { Roots } from '../paths/walker.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { childOf, decodeName, encodeName } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import type { Roots } from '../../paths/walker.ts';
 import { PlainAdditions } from './plain-additions.ts';
 
 /** With up to this many folders, every question looks at all of them. */

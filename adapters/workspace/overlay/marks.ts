@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
-import { encodeName } from '../paths/names.ts';
-import { statAt } from '../paths/state.ts';
-import { type Address, setMode } from '../paths/walker.ts';
+import { encodeName } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 
 type Attributes = typeof import('@napi-rs/xattr');
 

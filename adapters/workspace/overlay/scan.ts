@@ -1,18 +1,18 @@
 import { renameSync, unlinkSync } from 'node:fs';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
+import { hashAt } from '../../paths/content.ts';
+import { conflict, explained } from '../../paths/failures.ts';
+import { startWriteBack, WRITE_BACK_FROM_ENTRIES } from '../../paths/flush.ts';
+import { byPath, childOf, encodeName, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { checkLength, namesIn, type State, scanTree, statAt, stateAt, TIME_SLACK_MS } from '../../paths/state.ts';
+import { copyTree, keepOwner, loosen, SET_ID_BITS, workingMode } from '../../paths/trees.ts';
+import { type Address, inFolder, setMode, withWalker } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { ModeChange, Swap } from '../changeset/manifest.ts';
 import { indexDigestAt } from '../git/index-file.ts';
-import { hashAt } from '../paths/content.ts';
-import { conflict, explained } from '../paths/failures.ts';
-import { startWriteBack, WRITE_BACK_FROM_ENTRIES } from '../paths/flush.ts';
-import { byPath, childOf, encodeName, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { checkLength, namesIn, type State, scanTree, statAt, stateAt, TIME_SLACK_MS } from '../paths/state.ts';
-import { copyTree, keepOwner, loosen, SET_ID_BITS, workingMode } from '../paths/trees.ts';
-import { type Address, inFolder, setMode, withWalker } from '../paths/walker.ts';
 import type { Overlay } from '../types.ts';
 import { isWhiteout, OverlayMarks } from './marks.ts';
 

@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import fse from 'fs-extra';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
-import { sha256 } from '../paths/content.ts';
-import { explained } from '../paths/failures.ts';
-import { below } from '../paths/names.ts';
-import { pacer } from '../paths/pace.ts';
-import { eachChild, statAt } from '../paths/state.ts';
-import { removeTree } from '../paths/trees.ts';
+import { sha256 } from '../../paths/content.ts';
+import { explained } from '../../paths/failures.ts';
+import { below } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { eachChild, statAt } from '../../paths/state.ts';
+import { removeTree } from '../../paths/trees.ts';
 import { OverlayMarks } from './marks.ts';
 
 /** The `statfs` types of overlayfs, NFS, CIFS, SMB2, 9p and eCryptfs, none of which can hold an upper folder. */

@@ -1,10 +1,10 @@
 import { mkdirSync, renameSync, unlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { childOf, encodeName, parentOf } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { namesIn, type State, statAt, stateAt } from '../paths/state.ts';
-import { isNarrow, keepOwner, loosen } from '../paths/trees.ts';
-import { type Address, setMode } from '../paths/walker.ts';
+import { childOf, encodeName, parentOf } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { namesIn, type State, statAt, stateAt } from '../../paths/state.ts';
+import { isNarrow, keepOwner, loosen } from '../../paths/trees.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 import { isWhiteout, OverlayMarks } from './marks.ts';
 
 /** What a command left at a path: nothing of its own, an entry, or a gap where the one below no longer shows. */

@@ -1,7 +1,7 @@
 import { appendFile, mkdir, readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { flushAll } from '../paths/flush.ts';
+import { flushAll } from '../../paths/flush.ts';
 
 const ID_BYTES = 20;
 

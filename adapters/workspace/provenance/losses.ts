@@ -2,8 +2,8 @@ import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Author } from '../../../src/engine/changeset.ts';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { TIME_SLACK_MS } from '../../paths/state.ts';
 import type { TreeView } from '../changeset/views.ts';
-import { TIME_SLACK_MS } from '../paths/state.ts';
 
 const WINDOW_MS = 60 * 60 * 1000;
 const MAX_LOSSES = 1000;

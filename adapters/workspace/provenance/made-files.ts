@@ -1,6 +1,6 @@
+import { pacer } from '../../paths/pace.ts';
+import { TIME_SLACK_MS } from '../../paths/state.ts';
 import type { Entry } from '../changeset/entries.ts';
-import { pacer } from '../paths/pace.ts';
-import { TIME_SLACK_MS } from '../paths/state.ts';
 
 const MAX_OWNERS = 64;
 const MAX_FILES = 100_000;

@@ -1,9 +1,9 @@
+import { sha256 } from '../../paths/content.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { Sides } from '../changeset/views.ts';
 import { blobIdsOf } from '../git/blob-ids.ts';
 import { algorithmOf } from '../git/object-store.ts';
-import { sha256 } from '../paths/content.ts';
 import type { History } from './history.ts';
 import type { Checkout, Repositories } from './repositories.ts';
 import { SetAside } from './set-aside.ts';

@@ -1,14 +1,14 @@
 import type { Trace, TraceRequest } from '../../../src/engine/changeset.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { sha256 } from '../../paths/content.ts';
+import { shown } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { Sides } from '../changeset/views.ts';
 import { keyOf } from '../commit/committer.ts';
 import { blobIdsOf } from '../git/blob-ids.ts';
 import { algorithmOf } from '../git/object-store.ts';
-import { sha256 } from '../paths/content.ts';
-import { shown } from '../paths/names.ts';
 import { History } from './history.ts';
 import { IdFile } from './id-file.ts';
 import { Losses } from './losses.ts';

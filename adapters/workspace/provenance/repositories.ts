@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { below, childOf, parentOf } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
@@ -8,7 +9,6 @@ import { ObjectReader } from '../git/object-reader.ts';
 import { ObjectStore } from '../git/object-store.ts';
 import { commonFolderOf, gitFolderOf } from '../git/pointers.ts';
 import { Refs } from '../git/refs.ts';
-import { below, childOf, parentOf } from '../paths/names.ts';
 
 /** Rules hold any link in these, so an object gets there only under its own name, which is recorded. */
 const GUARDED_REPOSITORY = /(?:^|\/)\.git(?:\/modules\/.+)?$/;

@@ -1,10 +1,10 @@
+import { hashAt } from '../../paths/content.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { Sides, Views } from '../changeset/views.ts';
 import { objectFileOf } from '../git/object-files.ts';
 import { algorithmOf } from '../git/object-store.ts';
 import { Refs } from '../git/refs.ts';
-import { hashAt } from '../paths/content.ts';
 import type { Repositories } from './repositories.ts';
 
 const HISTORY_FILE = /^(?:.*\/)?\.git(\/(?:HEAD|packed-refs|(?:refs|objects|reftable)(?:\/.*)?))$/;

@@ -1,12 +1,12 @@
 import type { TraceRequest } from '../../../src/engine/changeset.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
+import { parentOf, shown } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import { addTo } from '../changeset/views.ts';
 import { outsideWorktree, WORKTREE_RECORD } from '../git/outside-worktrees.ts';
 import { isInnerPointer } from '../git/pointers.ts';
 import { MAX_POINTER_BYTES } from '../git/root-folder.ts';
-import { parentOf, shown } from '../paths/names.ts';
 import { COMPARED_BYTES, isWipedBy } from './likeness.ts';
 import { findEarlierCopies, findMoves } from './moves.ts';
 import { type ContentContext, contentKeysOf, ownAmong } from './new-content.ts';

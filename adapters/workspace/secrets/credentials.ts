@@ -1,7 +1,7 @@
 // Some settings files hold a credential among lines that tools need. Agents get them with only that blanked. Each line
 // is treated by itself and keeps its length, so git sees the same size, and a line cannot be moved to where it shows.
 import type { Terms } from '../../../src/policy/verdict.ts';
-import { nameOf, parentOf } from '../paths/names.ts';
+import { nameOf, parentOf } from '../../paths/names.ts';
 
 /** A larger file is hidden whole. */
 export const MAX_SETTINGS_BYTES = 1024 * 1024;

@@ -1,5 +1,5 @@
 import type { Warning } from '../../../src/protocol/result.ts';
-import { shown } from '../paths/names.ts';
+import { shown } from '../../paths/names.ts';
 
 const CODE = 'HIDDEN_FILE_CHANGED';
 

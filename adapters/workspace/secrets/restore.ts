@@ -1,6 +1,6 @@
 // No stand-in may replace the file that it stands for. So before a change is judged, the real content is put back.
-import { nameOf } from '../paths/names.ts';
-import { type State, TIME_SLACK_MS } from '../paths/state.ts';
+import { nameOf } from '../../paths/names.ts';
+import { type State, TIME_SLACK_MS } from '../../paths/state.ts';
 import { withCredentials } from './credentials.ts';
 import { hasStandInNotice, standInContent } from './stand-in.ts';
 

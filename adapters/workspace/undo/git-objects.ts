@@ -1,6 +1,7 @@
-import { isWithin, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { scanTree } from '../paths/state.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { scanTree } from '../../paths/state.ts';
 import type { Records } from './net-changes.ts';
 import type { Move } from './rewind.ts';
 

@@ -1,17 +1,17 @@
 import { lutimesSync } from 'node:fs';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
+import { hashAt } from '../../paths/content.ts';
+import { parentOf, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { firstDifference, indexed, isAlike, type State, scanTree, stateAt } from '../../paths/state.ts';
+import { copyTree, loosen, workingMode } from '../../paths/trees.ts';
+import { type Address, type PathWalker, withWalker } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Manifest, ModeChange, Swap } from '../changeset/manifest.ts';
 import type { Fill } from '../changeset/staged.ts';
 import { isRefreshOf } from '../git/index-file.ts';
 import { unrefreshed } from '../git/index-refresh.ts';
-import { hashAt } from '../paths/content.ts';
-import { parentOf, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { firstDifference, indexed, isAlike, type State, scanTree, stateAt } from '../paths/state.ts';
-import { copyTree, loosen, workingMode } from '../paths/trees.ts';
-import { type Address, type PathWalker, withWalker } from '../paths/walker.ts';
 
 /** Stages the changeset that puts back what the commit of `kept` displaced. */
 export function fillFromUndo(done: Manifest, kept: ChangesetFolder): Fill {

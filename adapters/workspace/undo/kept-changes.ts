@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
 import type { KeptChanges } from '../../../src/engine/history/kept-changes.ts';
+import { explained } from '../../paths/failures.ts';
+import { byPath } from '../../paths/names.ts';
+import { type Pace, pacer } from '../../paths/pace.ts';
+import { withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder, PhaseFolders } from '../changeset/folder.ts';
 import { type ManifestHeader, readHeader, readManifest } from '../changeset/manifest.ts';
 import { type StagingContext, stageChangeset } from '../changeset/staged.ts';
-import { explained } from '../paths/failures.ts';
-import { byPath } from '../paths/names.ts';
-import { type Pace, pacer } from '../paths/pace.ts';
-import { withWalker } from '../paths/walker.ts';
 import type { Records } from './net-changes.ts';
 import { netDiff } from './net-diff.ts';
 import { netPatch } from './net-patch.ts';

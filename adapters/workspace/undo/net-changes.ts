@@ -1,4 +1,4 @@
-import type { PathWalker } from '../paths/walker.ts';
+import type { PathWalker } from '../../paths/walker.ts';
 import { presentAt, type Step, type Timeline } from './timeline.ts';
 import { hasSameContent, isSameVersion, type Version } from './version.ts';
 

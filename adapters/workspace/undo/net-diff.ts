@@ -1,9 +1,10 @@
 import type { DiffRequest, NetDiff } from '../../../src/engine/history/kept-changes.ts';
 import { fold, toolFolderOf } from '../../../src/protocol/folded.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { parentOf, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
 import { diffsOf } from '../changeset/diff.ts';
 import type { Entry } from '../changeset/entries.ts';
-import { isWithin, parentOf, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
 import { contentLeftBy, type NetChange, netChangesAt, type Records } from './net-changes.ts';
 
 /** The paths that were asked for, sorted. */

@@ -1,7 +1,7 @@
 import type { DiffRequest, PatchPage } from '../../../src/engine/history/kept-changes.ts';
+import { encodeName, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
 import { type Blob, patchSection } from '../git/patch.ts';
-import { encodeName, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
 import { contentLeftBy, type NetChange, netChangesAt, type Records } from './net-changes.ts';
 import { pathsOf } from './net-diff.ts';
 import type { Version } from './version.ts';

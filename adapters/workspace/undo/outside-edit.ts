@@ -1,17 +1,18 @@
 import type { OutsideEdit } from '../../../src/engine/hosts/reports.ts';
 import { isRefusal } from '../../../src/protocol/errors.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
+import { flushAll } from '../../paths/flush.ts';
+import { parentOf } from '../../paths/names.ts';
+import { pacer } from '../../paths/pace.ts';
+import { resolvePath } from '../../paths/resolve.ts';
+import { isUntouched, type State, scanTree, stateAt } from '../../paths/state.ts';
+import { copyEntry, removeTree } from '../../paths/trees.ts';
+import { type PathWalker, withWalker } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import { changesOf, entriesOf } from '../changeset/entries.ts';
 import type { PhaseFolders } from '../changeset/folder.ts';
 import { type Swap, writeManifest } from '../changeset/manifest.ts';
-import { flushAll } from '../paths/flush.ts';
-import { isWithin, parentOf } from '../paths/names.ts';
-import { pacer } from '../paths/pace.ts';
-import { resolvePath } from '../paths/resolve.ts';
-import { isUntouched, type State, scanTree, stateAt } from '../paths/state.ts';
-import { copyEntry, removeTree } from '../paths/trees.ts';
-import { type PathWalker, withWalker } from '../paths/walker.ts';
 
 const BLOCK_BYTES = 4096;
 

@@ -1,8 +1,9 @@
 import type { Obstacle } from '../../../src/engine/history/kept-changes.ts';
-import { childOf, isWithin, parentOf, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { namesIn } from '../paths/state.ts';
-import { inFolder } from '../paths/walker.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { childOf, parentOf, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { namesIn } from '../../paths/state.ts';
+import { inFolder } from '../../paths/walker.ts';
 import { spareGitObjects } from './git-objects.ts';
 import type { Records } from './net-changes.ts';
 import { presentAt, type Step } from './timeline.ts';

@@ -1,14 +1,14 @@
 import { lutimesSync } from 'node:fs';
 import { ActionError } from '../../../src/protocol/errors.ts';
+import { conflict } from '../../paths/failures.ts';
+import { encodeName, parentOf, shown } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { copyEntry } from '../../paths/trees.ts';
+import type { Address } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import { withIncoming } from '../changeset/incoming.ts';
 import type { ModeChange, Swap } from '../changeset/manifest.ts';
 import type { Fill } from '../changeset/staged.ts';
-import { conflict } from '../paths/failures.ts';
-import { encodeName, parentOf, shown } from '../paths/names.ts';
-import type { Pace } from '../paths/pace.ts';
-import { copyEntry } from '../paths/trees.ts';
-import type { Address } from '../paths/walker.ts';
 import type { Move } from './rewind.ts';
 
 /** Stages the changeset that makes these moves. Its commit checks that each path is still as it was found. */

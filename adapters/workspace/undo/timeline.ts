@@ -1,10 +1,10 @@
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import type { Pace } from '../../paths/pace.ts';
+import { type State, stateAt } from '../../paths/state.ts';
+import { isNarrow, loosen } from '../../paths/trees.ts';
+import type { Address, PathWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Manifest, Swap } from '../changeset/manifest.ts';
-import type { Pace } from '../paths/pace.ts';
-import { type State, stateAt } from '../paths/state.ts';
-import { isNarrow, loosen } from '../paths/trees.ts';
-import type { Address, PathWalker } from '../paths/walker.ts';
 import { Version } from './version.ts';
 
 /** What one action did at one path. */

@@ -1,9 +1,9 @@
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { hashAt, readAt } from '../../paths/content.ts';
+import { isAlike, type State, stateAt } from '../../paths/state.ts';
+import { workingMode } from '../../paths/trees.ts';
+import type { Address } from '../../paths/walker.ts';
 import { indexDigestAt, isGitIndex } from '../git/index-file.ts';
-import { hashAt, readAt } from '../paths/content.ts';
-import { isAlike, type State, stateAt } from '../paths/state.ts';
-import { workingMode } from '../paths/trees.ts';
-import type { Address } from '../paths/walker.ts';
 
 /** What a path held at one moment, and the way to its content if that can still be had. */
 export class Version {

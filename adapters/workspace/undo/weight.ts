@@ -1,6 +1,6 @@
+import type { Pace } from '../../paths/pace.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { ManifestHeader, Swap } from '../changeset/manifest.ts';
-import type { Pace } from '../paths/pace.ts';
 
 /** What the disk spends on an entry, or a changeset folder, beyond its bytes. */
 const BLOCK_BYTES = 4096;

@@ -6,8 +6,8 @@ import { cannotAllow } from '../../policy/tools/allowance.ts';
 import { stageOf } from '../../protocol/codes.ts';
 import { BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import { shortId } from '../../protocol/short-id.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { requireGovernor } from '../../workspaces/policies/amend.ts';
-import { within } from '../../workspaces/registry.ts';
 import type { EngineDeps } from '../deps.ts';
 
 export interface AllowRequest {
@@ -39,7 +39,7 @@ export async function allow(deps: EngineDeps, principal: Principal, request: All
   const place = deps.workspaces.locate(root, principal);
   if (isRefusal(place)) throw errorOf(place);
   const { policyFile: file } = place.workspace;
-  if (within(file, join(deps.home, 'published')))
+  if (isWithin(join(deps.home, 'published'), file))
     throw cannotAllow('the policy is a published one; edit its source, and run `bailiff policy publish`');
 
   const shown = allowIn(file, judgements, () => false);

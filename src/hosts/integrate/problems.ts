@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { stripComments } from 'jsonc-parser';
 import type { Check } from '../../protocol/check.ts';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { parseSettings, readSettings, readText, type Settings, tableAt, valueAt } from '../settings-file.ts';
 import { managedFiles } from '../setup/claude.ts';
 import { HOSTS } from '../table.ts';
@@ -101,7 +101,7 @@ function geminiCauses(project: Layer, root: string, line: string): Cause[] {
   const layers = [user, project, system];
   const listing = layers.find(([, settings]) => [valueAt(settings, 'hooksConfig', 'disabled')].flat().includes(line));
   const rules = Object.entries(readSettings(join(state, 'trustedFolders.json')))
-    .filter(([folder, trust]) => within(root, trust === 'TRUST_PARENT' ? join(folder, '..') : folder))
+    .filter(([folder, trust]) => isWithin(trust === 'TRUST_PARENT' ? join(folder, '..') : folder, root))
     .sort(([a], [b]) => b.length - a.length);
   const isTrusted =
     setTo(false, [user, system], 'security', 'folderTrust', 'enabled').length > 0 ||

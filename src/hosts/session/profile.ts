@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { writePrivateFile } from '../../home/private-file.ts';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { hookAddressText, SESSION_PROOF } from '../address.ts';
 import type { Host } from '../host.ts';
 import { scriptPath } from '../scripts.ts';
@@ -65,10 +65,12 @@ export function profileFor(
   };
 
   const taken = [root, home, ...setup.state.map(({ path }) => path)];
-  const isApart = (path: string) => !taken.some((folder) => within(path, folder) || within(folder, path));
+  const isApart = (path: string) => !taken.some((folder) => isWithin(folder, path) || isWithin(path, folder));
   const readable = [...(setup.readable ?? []), ...referenced.paths]
     .filter((path) => existsSync(path) && isApart(path) && isApart(realpathSync(path)))
-    .filter((path, at, all) => all.indexOf(path) === at && !all.some((other) => other !== path && within(path, other)));
+    .filter(
+      (path, at, all) => all.indexOf(path) === at && !all.some((other) => other !== path && isWithin(other, path)),
+    );
   const mentioned = JSON.stringify(setup.references);
   const addresses = [...setup.open, ...referenced.urls, ...referencesIn(variables, userHome).urls];
   return {

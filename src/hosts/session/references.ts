@@ -1,7 +1,7 @@
 // What the user's own MCP servers, hooks and providers need from outside a session.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { isTable } from '../settings-file.ts';
 
 /** A program beside one of these needs the rest of its folder. */
@@ -32,7 +32,7 @@ export function referencesIn(settings: unknown, userHome: string): References {
     .map((path) => path.replace(/^file:\/\//, '').replace(/^(~|\$HOME|\$\{HOME\})(?=\/)/, userHome))
     .filter((path) => path.startsWith('/') && existsSync(path));
   const paths = named.flatMap((path) => {
-    if (!statSync(path).isFile()) return isPackage(path) && !within(userHome, path) ? [path] : [];
+    if (!statSync(path).isFile()) return isPackage(path) && !isWithin(path, userHome) ? [path] : [];
     return [path, realpathSync(path)].map((file) => packageAround(file, userHome) ?? file);
   });
   return { variables: new Set(variables), urls, paths: [...new Set(paths)] };
@@ -61,7 +61,7 @@ function textsOf(value: unknown, keys: readonly string[]): { keys: readonly stri
 function packageAround(path: string, userHome: string): string | undefined {
   const installed = /^.*?\/node_modules(?=\/)/.exec(path)?.[0];
   const folder = dirname(path);
-  if (installed || within(userHome, folder)) return installed;
+  if (installed || isWithin(folder, userHome)) return installed;
   return isPackage(folder) ? folder : packageAround(folder, userHome);
 }
 

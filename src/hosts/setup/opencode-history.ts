@@ -4,7 +4,7 @@ import { lstatSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import Database from 'libsql';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 
 type Row = Record<string, unknown>;
 type Connection = Database.Database;
@@ -58,7 +58,7 @@ function copySchema(from: Connection, to: Connection): void {
 }
 
 function copyConversations(from: Connection, to: Connection, root: string, isLeaving: boolean): void {
-  const isHere = ({ directory }: Row) => within(String(directory), root);
+  const isHere = ({ directory }: Row) => isWithin(root, String(directory));
   for (const session of rowsOf(from, 'session').filter(isHere)) {
     const [known] = rowsOf(to, 'session', 'id', session.id);
     if (known && (!isHere(known) || Number(known.time_updated) >= Number(session.time_updated))) continue;

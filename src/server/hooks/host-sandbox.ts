@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import type { Veto } from '../../protocol/proposal.ts';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 
 const REMEDY = "Ask to run the command outside the host's sandbox";
 
@@ -23,15 +23,16 @@ export interface HostSandbox {
 /** `report` is what `bailiff-run` sends: a line that is empty unless the network is closed, then its mount table. */
 export function hostSandboxOf(report: string, root: string): HostSandbox {
   const [offline, ...lines] = report.split('\n');
-  const mounts = lines.flatMap(mountOf).filter(({ at }) => within(at, root) || within(root, at));
+  const mounts = lines.flatMap(mountOf).filter(({ at }) => isWithin(root, at) || isWithin(at, root));
   // The table is in the order of mounting, and a later mount covers those at and below it.
-  const mountAt = (path: string) => mounts.findLast(({ at }) => within(path, at));
-  const masked = offline && mounts.find((mount) => mount.at !== root && within(mount.at, root) && masksContent(mount));
+  const mountAt = (path: string) => mounts.findLast(({ at }) => isWithin(at, path));
+  const masked =
+    offline && mounts.find((mount) => mount.at !== root && isWithin(root, mount.at) && masksContent(mount));
   if (masked) {
     const path = relative(root, masked.at);
     return { obstacle: `the host's sandbox hides ${path}, which Bailiff's would show. Start the host through Bailiff` };
   }
-  if (!offline && !mounts.some(({ at, isReadOnly }) => isReadOnly && (within(at, root) || mountAt(root)?.isReadOnly)))
+  if (!offline && !mounts.some(({ at, isReadOnly }) => isReadOnly && (isWithin(root, at) || mountAt(root)?.isReadOnly)))
     return {};
   return {
     veto({ action, resource }) {

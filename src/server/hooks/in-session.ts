@@ -11,7 +11,7 @@ import type { Policy } from '../../policy/policy.ts';
 import { isRefusal, messageOf } from '../../protocol/errors.ts';
 import { isBuiltIn } from '../../protocol/intents.ts';
 import type { Intent, Payload, Result } from '../../protocol/result.ts';
-import { within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { customIntent, type HookCaller, propose, questionOf, refusalOf } from './caller.ts';
 import { authorizeOrResume } from './held-calls.ts';
 import { createHookServer } from './listener.ts';
@@ -131,14 +131,17 @@ async function judge(caller: HookCaller, intent: Intent, { cwd, input }: HookEve
   const root = caller.context.workspace;
   if (name === 'run_shell') {
     const folder = resolve(cwd, String(payload.cwd ?? '.'));
-    const placed = { name, payload: { ...payload, cwd: within(folder, root) && folder !== root ? folder : undefined } };
+    const placed = {
+      name,
+      payload: { ...payload, cwd: isWithin(root, folder) && folder !== root ? folder : undefined },
+    };
     return caller.terms?.asks ? propose(caller, 'authorize', placed) : authorizeOrResume(caller, placed, input);
   }
   if (name === 'read_file') {
     // The session has only a stand-in for a hidden file. This tells the model why, and puts the attempt in the log.
     const target = resolve(cwd, String(payload.target));
     const placed = { name, payload: { target } };
-    const predicted = within(target, root) ? await propose(caller, 'verify', placed) : undefined;
+    const predicted = isWithin(root, target) ? await propose(caller, 'verify', placed) : undefined;
     return predicted?.rules.length && predicted.decision !== 'allow' ? propose(caller, 'dryrun', placed) : undefined;
   }
   if (isBuiltIn(name)) return undefined;

@@ -12,8 +12,8 @@ import { HOSTS } from '../../hosts/table.ts';
 import type { Principal } from '../../identity/principal.ts';
 import { isRefusal, messageOf } from '../../protocol/errors.ts';
 import type { Intent, Result } from '../../protocol/result.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { FRESH_MS } from '../../store/store.ts';
-import { within } from '../../workspaces/registry.ts';
 import type { Scope } from '../../workspaces/scope.ts';
 import { customIntent, type HookCaller, isOwnTool, propose, questionOf, refusalOf } from './caller.ts';
 import { authorizeOrResume } from './held-calls.ts';
@@ -141,7 +141,7 @@ function isOnOwnFile(host: Host, event: HookEvent, { name, payload: { target } }
   if (target.split('/').includes('..')) return false;
   const path = resolve(event.cwd, target);
   const folders = host.ownFolders?.(event, name !== 'read_file', path) ?? [];
-  return folders.some((folder) => within(path, folder) && within(withoutLinks(path), withoutLinks(folder)));
+  return folders.some((folder) => isWithin(folder, path) && isWithin(withoutLinks(folder), withoutLinks(path)));
 }
 
 function withoutLinks(path: string): string {

@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import type { HookEvent } from '../../hosts/host.ts';
 import { isRefusal } from '../../protocol/errors.ts';
 import type { Intent, Result } from '../../protocol/result.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { shellLine } from '../../protocol/text/shell-line.ts';
-import { realFolder, within } from '../../workspaces/registry.ts';
+import { realFolder } from '../../workspaces/registry.ts';
 import { type HookCaller, propose, refusalOf } from './caller.ts';
 import { hostSandboxOf } from './host-sandbox.ts';
 import type { Relay, Relays } from './relay.ts';
@@ -52,7 +53,8 @@ async function run(caller: HookCaller, { tool, input, cwd }: HookEvent, intent: 
   for (const stream of background ? [] : STREAMS)
     output(result.id, stream, String(result.output[stream] ?? '').slice(shown[stream]));
   const ended = result.ok && host.keepsFolder && !background ? realFolder(String(result.output.cwd)) : undefined;
-  if (ended && ended !== cwd) relay.send('folder', within(ended, place.workspace.root) ? ended : place.workspace.root);
+  if (ended && ended !== cwd)
+    relay.send('folder', isWithin(place.workspace.root, ended) ? ended : place.workspace.root);
   for (const remark of remarksOn(result)) relay.send('stderr', `bailiff: ${remark}\n`);
   if (result.error?.code === 'EXIT_NONZERO') return Number(result.output.exit_code);
   return EXIT_BY_STATUS[result.status] ?? (result.ok ? 0 : EXIT_REFUSED);

@@ -8,7 +8,8 @@ import { termsFor } from '../../policy/decide/terms.ts';
 import type { Terms } from '../../policy/verdict.ts';
 import { isRefusal } from '../../protocol/errors.ts';
 import type { Payload } from '../../protocol/result.ts';
-import { realFolder, within } from '../../workspaces/registry.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
+import { realFolder } from '../../workspaces/registry.ts';
 import type { Scope } from '../../workspaces/scope.ts';
 import type { HookCaller } from './caller.ts';
 
@@ -70,7 +71,10 @@ async function hiddenFrom(
     termsFor(policy, [], { actor: principal.actor, params: {}, sandboxed: false }),
   );
   const paths = [scope.home, ...found.map((path) => join(scope.workspace.root, path))];
-  return { folder, hidden: paths.filter((path) => within(path, folder)).map((path) => relative(folder, path) || '*') };
+  return {
+    folder,
+    hidden: paths.filter((path) => isWithin(folder, path)).map((path) => relative(folder, path) || '*'),
+  };
 }
 
 function mayMatch(file: string, pattern: unknown): boolean {

@@ -4,6 +4,7 @@ import type { AuditLog } from '../../audit/log.ts';
 import { describeProblem, isPreset, loadPolicy } from '../../policy/load/load.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { isRefusal, type Refusal, refuse } from '../../protocol/errors.ts';
+import { stampOf } from '../../protocol/file-stamp.ts';
 import type { Store } from '../../store/store.ts';
 import type { Workspace } from '../scope.ts';
 import type { PolicySignatures } from './signatures.ts';
@@ -97,7 +98,7 @@ export class Policies {
 
 function load(policyFile: string, expected: readonly string[], retries = 3): Loaded {
   // Taken before reading, so that a save during the load shows as a change next time.
-  const stamp = stampOf(expected);
+  const stamp = stampsOf(expected);
   const fresh = { bytes: bytesOf(expected), until: performance.now() + STAMP_GRAIN_MS };
   const outcome = loadPolicy(policyFile);
   const files = [...new Set([policyFile, ...('policy' in outcome ? outcome.policy.files : outcome.files)])];
@@ -110,7 +111,7 @@ function load(policyFile: string, expected: readonly string[], retries = 3): Loa
 }
 
 function isUnchanged(loaded: Loaded): boolean {
-  if (stampOf(loaded.watched) !== loaded.stamp) return false;
+  if (stampsOf(loaded.watched) !== loaded.stamp) return false;
   if (!loaded.fresh) return true;
   const aged = performance.now() > loaded.fresh.until;
   if (bytesOf(loaded.watched) !== loaded.fresh.bytes) return false;
@@ -118,11 +119,8 @@ function isUnchanged(loaded: Loaded): boolean {
   return true;
 }
 
-function stampOf(files: readonly string[]): string {
-  return describeEach(files, (file) => {
-    const { ino, size, mtimeMs, ctimeMs } = statSync(file);
-    return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
-  });
+function stampsOf(files: readonly string[]): string {
+  return describeEach(files, (file) => stampOf(statSync(file)));
 }
 
 function bytesOf(files: readonly string[]): string {

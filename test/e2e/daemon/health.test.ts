@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { findProgram } from '../../../adapters/sandbox/launch/programs.ts';
+import { findProgram } from '../../../adapters/confinement/programs.ts';
 import { ACCOUNTS } from '../../adapters/shell/rig.ts';
 import { CLI } from '../../support/cli.ts';
 import { setUp, startDaemon } from '../../support/daemon.ts';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { architectureOf } from '../../../adapters/sandbox/seccomp/calls.ts';
+import { architectureOf } from '../../../adapters/system/seccomp/calls.ts';
 import { processesNaming } from '../../adapters/shell/rig.ts';
 import { startDaemon } from '../../support/daemon.ts';
 import { scratch } from '../../support/scratch.ts';

@@ -5,8 +5,8 @@ import { readWriter } from '../../../audit/writer.ts';
 import { backUp } from '../../../daemon/backup.ts';
 import { findHome } from '../../../home/paths.ts';
 import { BailiffError } from '../../../protocol/errors.ts';
+import { isWithin } from '../../../protocol/text/is-within.ts';
 import { isPostgres } from '../../../store/location.ts';
-import { within } from '../../../workspaces/registry.ts';
 import { storeOf } from '../../connection/read-store.ts';
 import { implement } from '../../invocation.ts';
 import { withProgress } from '../../terminal/progress.ts';
@@ -24,7 +24,7 @@ export function define(command: Command): void {
         'BAD_REQUEST',
         "this home's store is PostgreSQL; use pg_dump, and copy the home's folder before it",
       );
-    if (within(copy.folder, home.folder) || (existsSync(copy.folder) && readdirSync(copy.folder).length > 0)) {
+    if (isWithin(home.folder, copy.folder) || (existsSync(copy.folder) && readdirSync(copy.folder).length > 0)) {
       throw new BailiffError('BAD_REQUEST', `${copy.folder} is not empty, or is in the home; name a new folder`);
     }
     const entries = await withProgress('Copying the home', () => backUp(home, store, copy));

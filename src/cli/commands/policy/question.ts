@@ -5,8 +5,8 @@ import { payload, SHORTHAND_KEYS } from '../../../policy/load/schema.ts';
 import type { Policy } from '../../../policy/policy.ts';
 import { type Judgement, judgementOf } from '../../../policy/tools/examples.ts';
 import { BailiffError, messageOf } from '../../../protocol/errors.ts';
+import { isWithin } from '../../../protocol/text/is-within.ts';
 import { shellLine } from '../../../protocol/text/shell-line.ts';
-import { within } from '../../../workspaces/registry.ts';
 
 export interface QuestionOptions {
   readonly read?: string;
@@ -78,9 +78,9 @@ function valuesOf(options: QuestionOptions) {
 }
 
 function workspacePath(given: string, policy: Policy, root: string): { path: string; alias?: string } {
-  const named = resolve(within(process.cwd(), root) ? '.' : root, given);
+  const named = resolve(isWithin(root, process.cwd()) ? '.' : root, given);
   const real = followLinks(named);
-  if (!within(real, root) || given.startsWith('~/')) {
+  if (!isWithin(root, real) || given.startsWith('~/')) {
     throw new BailiffError(
       'FORBIDDEN',
       `${given} is outside the workspace, which no rule can open (PATH_OUTSIDE_WORKSPACE)`,
@@ -90,7 +90,7 @@ function workspacePath(given: string, policy: Policy, root: string): { path: str
     throw new BailiffError('FORBIDDEN', `${given} is a policy in use, which no rule can open (PATH_PROTECTED)`);
   }
   const path = relative(root, real) || '.';
-  return real === named || !within(named, root) ? { path } : { path, alias: relative(root, named) };
+  return real === named || !isWithin(root, named) ? { path } : { path, alias: relative(root, named) };
 }
 
 function followLinks(path: string): string {

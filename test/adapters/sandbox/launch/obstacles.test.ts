@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { remedyOnThisMachine } from '../../../../adapters/sandbox/launch/obstacles.ts';
-import { isOlder } from '../../../../adapters/sandbox/launch/programs.ts';
+import { remedyOnThisMachine } from '../../../../adapters/confinement/obstacles.ts';
+import { isOlder } from '../../../../adapters/confinement/programs.ts';
 import { CLI } from '../../../support/cli.ts';
 import { scratch } from '../../../support/scratch.ts';
 

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { describe, expect, it } from 'vitest';
-import { architectureOf, CALL_NAMES } from '../../../../adapters/sandbox/seccomp/calls.ts';
-import { systemCallFilter } from '../../../../adapters/sandbox/seccomp/filter.ts';
+import { systemCallFilter } from '../../../../adapters/confinement/filter.ts';
+import { architectureOf, CALL_NAMES } from '../../../../adapters/system/seccomp/calls.ts';
 
 const HEADERS = { x64: '/usr/include/x86_64-linux-gnu/asm/unistd_64.h', arm64: '/usr/include/asm-generic/unistd.h' };
 const GIB = 2n ** 30n;

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 
 // The daemon's own PATH may reach into a workspace (`node_modules/.bin`), where an agent could plant a program.
-export const SYSTEM_PATH = '/usr/bin:/bin:/usr/local/bin:/run/current-system/sw/bin';
+export const TOOL_PATH = '/usr/bin:/bin:/usr/local/bin:/run/current-system/sw/bin';
 
 interface ToolOptions {
   readonly input?: Buffer;
@@ -16,7 +16,7 @@ export function runSystemTool(
   { input = Buffer.alloc(0), env, timeoutMs = 0 }: ToolOptions = {},
 ): Promise<string | undefined> {
   return new Promise((resolve) => {
-    const options = { cwd: '/', env: { ...env, PATH: SYSTEM_PATH }, timeout: timeoutMs, maxBuffer: 16 << 20 };
+    const options = { cwd: '/', env: { ...env, PATH: TOOL_PATH }, timeout: timeoutMs, maxBuffer: 16 << 20 };
     const child = execFile(program, args, options, (error, stdout) => resolve(error ? undefined : stdout));
     // A program that stops reading early reports that by its exit code.
     child.stdin?.on('error', () => {}).end(input);

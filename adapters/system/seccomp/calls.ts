@@ -1,4 +1,4 @@
-import { sandboxUnavailable } from '../launch/bubblewrap.ts';
+import { ActionError } from '../../../src/protocol/errors.ts';
 
 /** Each call's number on x86-64, and on arm64 if it exists there. */
 const NUMBERS = {
@@ -73,7 +73,8 @@ export function architectureOf(name: string = process.arch): Architecture {
   const column = ['x64', 'arm64'].indexOf(name);
   const id = [0xc000003e, 0xc00000b7][column];
   if (id === undefined) {
-    throw sandboxUnavailable(`there is no system-call filter for ${name}`, 'Run the daemon on x86-64 or arm64.');
+    const cause = `there is no system-call filter for ${name}. Run the daemon on x86-64 or arm64.`;
+    throw new ActionError('SANDBOX_UNAVAILABLE', `The sandbox cannot start, so nothing was run: ${cause}`);
   }
   return { id, numberOf: (call) => (NUMBERS[call] as readonly number[])[column] };
 }

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
-import { type Architecture, architectureOf, type CallName } from './calls.ts';
-import { ALLOW, assemble, fail, KILL, onCalls, type Steps, WORD, when, whenAnyOf } from './program.ts';
+import { type Architecture, architectureOf, type CallName } from '../system/seccomp/calls.ts';
+import { ALLOW, assemble, fail, KILL, onCalls, type Steps, WORD, when, whenAnyOf } from '../system/seccomp/program.ts';
 
 const { EAFNOSUPPORT, ENOMEM, ENOSYS, EPERM, EPROTONOSUPPORT } = constants.errno;
 

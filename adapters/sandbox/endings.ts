@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
 import type { Outcome } from '../../src/engine/adapter.ts';
 import { ActionError } from '../../src/protocol/errors.ts';
-import type { Controller } from '../sandbox/launch/cgroup.ts';
-import type { Limits } from '../sandbox/settings.ts';
+import type { Controller } from './launch/cgroup.ts';
+import type { Limits } from './settings.ts';
 
 const LIMIT_OF: Record<Controller, keyof Limits> = { memory: 'memory_bytes', pids: 'processes' };
 

@@ -1,8 +1,9 @@
 import { chmodSync, closeSync, constants, fstatSync, openSync, readFileSync, type Stats } from 'node:fs';
-import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
-import type { Workspace } from '../../../src/workspaces/scope.ts';
+import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import type { Workspace } from '../../src/workspaces/scope.ts';
 import { conflict } from './failures.ts';
-import { encodeName, isWithin, nameOf, parentOf, shown } from './names.ts';
+import { encodeName, nameOf, parentOf, shown } from './names.ts';
 
 /**
  * A name in a folder that is held open (`/proc/self/fd/7/name`), or in one of the changeset store's own. No link can be swapped

@@ -35,11 +35,6 @@ export function nameOf(path: string): string {
   return path.slice(path.lastIndexOf('/') + 1);
 }
 
-/** Whether the relative `path` is `folder` or lies below it. */
-export function isWithin(folder: string, path: string): boolean {
-  return folder === '.' || path === folder || (path.startsWith(folder) && path[folder.length] === '/');
-}
-
 /** The absolute `path` relative to the absolute `folder`, if it is that folder or lies below it. */
 export function below(folder: string, path: string): string | undefined {
   if (path === folder) return '.';

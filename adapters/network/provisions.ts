@@ -2,12 +2,12 @@
 import { chmod, mkdir, mkdtemp, readdir, symlink, writeFile } from 'node:fs/promises';
 import { delimiter, isAbsolute, join } from 'node:path';
 import { execa } from 'execa';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { isProgram } from '../confinement/programs.ts';
+import { realPathOf } from '../paths/real-path.ts';
 import type { StandInCertificate } from '../registry/certificate.ts';
 import type { Registries, RegistryProvisions } from '../registry/registries.ts';
-import { isWithin } from '../sandbox/launch/bubblewrap.ts';
-import { isProgram } from '../sandbox/launch/programs.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
-import { realPathOf } from '../sandbox/layout/toolchains.ts';
 import { PROVIDED, type Provisions } from '../sandbox/network/provisions.ts';
 
 const HELPERS = ['git-remote-http', 'git-remote-https'];

@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, readlinkSync, type Stats } from 'node:fs';
 import { readdir } from 'node:fs/promises';
-import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
+import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
 import { childOf, decodeName, encodeName, shown } from './names.ts';
 import type { Pace } from './pace.ts';
 import type { EntryType, Listed } from './types.ts';

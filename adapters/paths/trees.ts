@@ -16,7 +16,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { copyFile, unlink } from 'node:fs/promises';
-import { errnoOf } from '../../../src/protocol/errors.ts';
+import { errnoOf } from '../../src/protocol/errors.ts';
 import { copyAttributes } from './attributes.ts';
 import { DIRECT_BYTES, readInto } from './content.ts';
 import { encodeName } from './names.ts';

@@ -1,6 +1,6 @@
 import { execa, type Options, type ResultPromise } from 'execa';
-import { systemCallFilter } from '../seccomp/filter.ts';
 import { baseArguments, findBubblewrap, SEAL_ARGUMENTS } from './bubblewrap.ts';
+import { systemCallFilter } from './filter.ts';
 import { findProgram } from './programs.ts';
 
 /** The first descriptor after the standard streams. */

@@ -1,8 +1,9 @@
 import { lstatSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { type Refusal, refuse } from '../../../src/protocol/errors.ts';
-import type { Scope, Workspace } from '../../../src/workspaces/scope.ts';
-import { below, isWithin } from './names.ts';
+import { type Refusal, refuse } from '../../src/protocol/errors.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import type { Scope, Workspace } from '../../src/workspaces/scope.ts';
+import { below } from './names.ts';
 import type { ResolvedPath, ResolveOptions } from './types.ts';
 
 const MAX_LINKS = 40;

@@ -1,7 +1,7 @@
 // The system's programs that Bailiff runs, and how to get them.
 import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
-import { within } from '../../../src/workspaces/registry.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
 
 /** What starts a sandbox comes from these folders, never from one that an agent could fill. */
 export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
@@ -71,7 +71,7 @@ export function findProgram(
     const path = join(folder, name);
     if (!isProgram(path)) continue;
     const places = [realpathSync(folder), realpathSync(path)];
-    if (!workspaceRoots.some((root) => places.some((place) => within(place, root)))) return path;
+    if (!workspaceRoots.some((root) => places.some((place) => isWithin(root, place)))) return path;
   }
   return undefined;
 }

@@ -1,6 +1,6 @@
 import { closeSync, constants, lchownSync, mkdirSync, openSync } from 'node:fs';
-import { clearName } from '../../../src/home/clear-name.ts';
-import { errnoOf } from '../../../src/protocol/errors.ts';
+import { clearName } from '../../src/home/clear-name.ts';
+import { errnoOf } from '../../src/protocol/errors.ts';
 import { encodeName } from './names.ts';
 import { statAt } from './state.ts';
 

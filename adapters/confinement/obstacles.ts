@@ -1,7 +1,7 @@
 // Finds what on this machine keeps a sandbox from starting. Each remedy is one command, and nothing is left to do after it.
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { shellLine } from '../../../src/protocol/text/shell-line.ts';
+import { shellLine } from '../../src/protocol/text/shell-line.ts';
 import { howToInstall, isOlder, locate, SYSTEM_PROGRAMS } from './programs.ts';
 
 /** It lets an ordinary user mount an overlay. */

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, fsync, openSync } from 'node:fs';
-import { errnoOf } from '../../../src/protocol/errors.ts';
-import { loadLibc } from '../../system/libc.ts';
+import { errnoOf } from '../../src/protocol/errors.ts';
+import { loadLibc } from '../system/libc.ts';
 import { encodeName } from './names.ts';
 import type { Address } from './walker.ts';
 

@@ -1,5 +1,5 @@
 import { existsSync, lstatSync, readlinkSync } from 'node:fs';
-import { ActionError } from '../../../src/protocol/errors.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
 import { remedyOnThisMachine } from './obstacles.ts';
 import { findProgram } from './programs.ts';
 
@@ -44,9 +44,4 @@ function systemMounts(): string[] {
   return SYSTEM_FOLDERS.filter((folder) => existsSync(folder)).flatMap((folder) =>
     lstatSync(folder).isSymbolicLink() ? ['--symlink', readlinkSync(folder), folder] : ['--ro-bind', folder, folder],
   );
-}
-
-/** Whether `path` is `folder` or lies in it. Both are absolute and normal. */
-export function isWithin(folder: string, path: string): boolean {
-  return path === folder || path.startsWith(folder === '/' ? folder : `${folder}/`);
 }

@@ -1,8 +1,8 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { resolvePath } from '../../../../adapters/workspace/paths/resolve.ts';
-import { rig, snapshot } from '../rig.ts';
+import { resolvePath } from '../../../adapters/paths/resolve.ts';
+import { rig, snapshot } from '../workspace/rig.ts';
 
 function linked() {
   const site = rig({ 'a/b/f': '', 'bailiff.yaml': '' });

@@ -4,6 +4,11 @@ import type { Requester } from '../../src/engine/nested/request.ts';
 import type { Origin } from '../../src/engine/nested/source.ts';
 import type { Terms } from '../../src/policy/verdict.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import type { Approvals } from '../gateway/approvals.ts';
+import { Gateway } from '../gateway/gateway.ts';
+import type { HostJudge } from '../gateway/host-judge.ts';
+import type { MachinePorts } from '../gateway/published-ports.ts';
+import type { Warnings } from '../gateway/warnings.ts';
 import { gitService } from '../git/service.ts';
 import type { Egress } from '../http/egress.ts';
 import { lendService } from '../lend/service.ts';
@@ -12,13 +17,8 @@ import { registryService } from '../registry/service.ts';
 import type { Layout } from '../sandbox/layout/layout.ts';
 import type { Network } from '../sandbox/network/network.ts';
 import type { Provisions } from '../sandbox/network/provisions.ts';
-import type { Approvals } from './approvals.ts';
 import type { ApprovedLine } from './approved-line.ts';
-import { Gateway } from './gateway.ts';
-import type { HostJudge } from './host-judge.ts';
 import { Provisioner } from './provisions.ts';
-import type { MachinePorts } from './published-ports.ts';
-import type { Warnings } from './warnings.ts';
 
 export interface GatewaysOptions {
   readonly home: string;

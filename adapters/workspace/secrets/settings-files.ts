@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, readlinkSync } from 'node:fs';
-import { decodeName, encodeName } from '../../workspace/paths/names.ts';
-import { MAX_SETTINGS_BYTES, withoutCredentials } from '../../workspace/secrets/credentials.ts';
+import { decodeName, encodeName } from '../../paths/names.ts';
+import { MAX_SETTINGS_BYTES, withoutCredentials } from './credentials.ts';
 
 interface SeenFile {
   readonly path: string;
