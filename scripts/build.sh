@@ -14,10 +14,7 @@ trap 'exit 130' INT TERM
 # Types are checked by `npm run typecheck`, which needs packages that a build does not.
 tsc --noCheck -p src/console/page --outDir "$out"
 tsc --noCheck --outDir "$out"
-# A hook starts before every tool call, and one file loads quicker than ten.
-hook=src/cli/hook/run.js
-(cd "$out" && esbuild $hook --outfile=$hook --allow-overwrite --bundle --platform=node --format=esm --log-level=warning \
-  --external:./without-daemon.js)
+node scripts/build/bundle-programs.mjs "$out"
 node scripts/build/bundle-cli.mjs "$out"
 cp src/console/page/*.html src/console/page/*.css src/console/page/*.svg "$out/src/console/page/"
 for scripts in adapters/*/scripts src/hosts/scripts; do cp -r "$scripts" "$out/$scripts"; done

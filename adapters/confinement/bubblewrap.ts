@@ -40,7 +40,7 @@ export function baseArguments(filter: number): string[] {
   ];
 }
 
-function systemMounts(): string[] {
+export function systemMounts(): string[] {
   return SYSTEM_FOLDERS.filter((folder) => existsSync(folder)).flatMap((folder) =>
     lstatSync(folder).isSymbolicLink() ? ['--symlink', readlinkSync(folder), folder] : ['--ro-bind', folder, folder],
   );

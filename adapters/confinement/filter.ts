@@ -19,6 +19,16 @@ const MOUNTING: readonly CallName[] = [
   ...(['open_tree_attr', 'fsopen', 'fsconfig', 'fsmount', 'fspick'] as const),
 ];
 
+/**
+ * The broker acts with its own rights, so it would pass over a limit that a program set itself with Landlock. It hears
+ * of mounts through `mount` alone, and does not know the newest calls for attributes. Programs fall back from all of these.
+ */
+const ABSENT_WITH_BROKER: readonly CallName[] = [
+  ...(['landlock_create_ruleset', 'landlock_add_rule', 'landlock_restrict_self'] as const),
+  ...(['mount_setattr', 'move_mount', 'open_tree', 'open_tree_attr', 'fsopen', 'fsconfig', 'fsmount'] as const),
+  ...(['fspick', 'setxattrat', 'removexattrat'] as const),
+];
+
 /** TIOCSTI and TIOCLINUX type into a terminal, and TIOCSETD loads a line discipline. */
 const TERMINAL_REQUESTS = [0x5412, 0x541c, 0x5423];
 const [AF_UNIX, AF_INET, AF_INET6, AF_NETLINK] = [1, 2, 10, 16];
@@ -34,13 +44,15 @@ const FIRST_X32_CALL = 0x40000000;
 export interface FilterOptions {
   /** User namespaces and mounts are allowed. */
   readonly nestedNamespaces?: boolean;
+  /** A broker makes its changes. */
+  readonly isBrokered?: boolean;
   /** One piece of shared memory may be no larger. No limit of the kernel's counts it. */
   readonly memoryBytes?: number;
 }
 
 /** The system-call filter of a sandbox, as bubblewrap reads it. */
 export function systemCallFilter(options: FilterOptions = {}, architecture: Architecture = architectureOf()): Buffer {
-  const { nestedNamespaces, memoryBytes } = options;
+  const { nestedNamespaces, isBrokered, memoryBytes } = options;
   const on = (calls: readonly CallName[], ...then: Steps[]) => onCalls(architecture, calls, ...then, ALLOW);
   // With a cgroup namespace of its own, a process could mount its cgroup and raise the limits there.
   const namespaces = CLONE_NEWCGROUP | (nestedNamespaces ? 0 : CLONE_NEWUSER);
@@ -53,7 +65,7 @@ export function systemCallFilter(options: FilterOptions = {}, architecture: Arch
     ...(memoryBytes === undefined
       ? []
       : [on(['mmap'], sharedMappingSteps(memoryBytes)), on(['shmget'], ...sizeSteps(memoryBytes))]),
-    on(ABSENT, fail(ENOSYS)),
+    on([...ABSENT, ...(isBrokered ? ABSENT_WITH_BROKER : [])], fail(ENOSYS)),
     on([...REFUSED, ...(nestedNamespaces ? [] : MOUNTING)], fail(EPERM)),
     ALLOW,
   ];

@@ -4,6 +4,9 @@ import { isUtf8 } from 'node:buffer';
 const ESCAPE = 0xdc00;
 const ESCAPED = /\p{Surrogate}/u;
 
+/** Where package managers put what they install. */
+export const INSTALLED = /(?:^|\/)(?:node_modules|site-packages)\//;
+
 export function decodeName(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
   return String.fromCharCode(...Array.from(bytes, (byte) => (byte < 0x80 ? byte : ESCAPE + byte)));
@@ -40,6 +43,10 @@ export function below(folder: string, path: string): string | undefined {
   if (path === folder) return '.';
   const prefix = folder === '/' ? folder : `${folder}/`;
   return path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
+}
+
+export function isInGit(path: string): boolean {
+  return path.startsWith('.git/') || path.includes('/.git/');
 }
 
 export function byPath(a: { readonly path: string }, b: { readonly path: string }): number {

@@ -31,6 +31,12 @@ export interface State {
   readonly base64?: string;
   /** Of a git index: a hash of what it says, which a refresh leaves the same. */
   readonly indexDigest?: string | undefined;
+  /** Of a file that a session moved or retouched and that was too large to copy: the path at which its content lived on. */
+  readonly intactAt?: string;
+  /** Someone else had it open for writing while a session did, so it may hold their work too. */
+  readonly isShared?: boolean;
+  /** A session changed its extended attributes, so it comes back with exactly those of its kept copy. */
+  readonly hasOwnAttributes?: boolean;
 }
 
 export function statAt(address: Address | undefined): Stats | undefined {
@@ -139,6 +145,11 @@ export function checkLength(path: string): void {
     'LIMIT_EXCEEDED',
     `a path under ${start} is over ${MAX_PATH_LENGTH} characters; nest less deeply`,
   );
+}
+
+/** Whether two names or descriptors are of one file. */
+export function isSameFile(a: Pick<Stats, 'dev' | 'ino'>, b: Pick<Stats, 'dev' | 'ino'> | undefined): boolean {
+  return a.ino === b?.ino && a.dev === b.dev;
 }
 
 /** Whether this is the same entry, unwritten. A folder's times say nothing about the folder itself. */

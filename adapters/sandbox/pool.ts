@@ -32,6 +32,7 @@ export class SandboxPool {
   readonly planner: LayoutPlanner;
   readonly launcher = new Launcher();
   readonly hiddenReads = new HiddenReads();
+  readonly #sessionLauncher = new Launcher({ helpsRenames: false });
   readonly #given: PoolOptions;
   readonly #networks = new Networks();
   readonly #inUse = new Set<Sandbox>();
@@ -59,7 +60,8 @@ export class SandboxPool {
 
     const spare = await this.#takeSpare(key, signal);
     if (this.#closed) throw new ActionError('INTERRUPTED', 'the daemon is stopping; send the command again later');
-    const sandbox = spare ?? new Sandbox(deps, scope, layout);
+    const sandbox =
+      spare ?? new Sandbox(layout.session ? { ...deps, launcher: this.#sessionLauncher } : deps, scope, layout);
     this.#inUse.add(sandbox);
     if (isUsual) {
       const refill = () => this.#refill(deps, scope, layout, key, terms.hidingKey);
@@ -81,7 +83,7 @@ export class SandboxPool {
     for (const sandbox of this.#inUse) this.release(sandbox);
     await Promise.all(this.#disposals);
     this.hiddenReads.close();
-    await Promise.all([this.#networks.close(), this.launcher.close()]);
+    await Promise.all([this.#networks.close(), this.launcher.close(), this.#sessionLauncher.close()]);
   }
 
   #openDeps(): SandboxDeps {

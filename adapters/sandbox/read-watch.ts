@@ -12,12 +12,10 @@ const MAX_FOLDERS = 5000;
 /** A file that is mapped into memory raises no event until it is closed, and one that is moved can be read by another name. */
 const READS = IN.ACCESS | IN.CLOSE_NOWRITE | IN.MOVED_FROM;
 const ARRIVALS = IN.CREATE | IN.MOVED_TO;
-/** How a session's draft is given the person's files. */
-const COPIED_IN = /^\.bailiff-[0-9a-f]+-\d+\.new$/;
 
 /**
  * Hears of reads through a sandbox's mount of the workspace. An overlay has inodes of its own, so what the person or another
- * sandbox reads is not heard. Whatever keeps it from hearing counts as a read.
+ * sandbox reads is not heard. A session has the real files, so anyone's read counts. So does whatever keeps it from hearing.
  */
 export function watchReads({ layout, namespaceFolder }: Sandbox, files: UntrustedFiles): ReadWatch {
   const folders = new Map<number, string>();
@@ -62,12 +60,13 @@ export function watchReads({ layout, namespaceFolder }: Sandbox, files: Untruste
     if (folder === undefined || name === '') return undefined;
     const path = childOf(folder, name);
     if (mask & IN.ISDIR) return mask & ARRIVALS ? enter(path, true) : undefined;
-    return mask & READS && !COPIED_IN.test(name) ? files.reasonFor(shown(path)) : undefined;
+    return mask & READS ? files.reasonFor(shown(path)) : undefined;
   }
 
   const unheard = (error: unknown) => `Bailiff cannot tell whether untrusted files were read (${messageOf(error)})`;
   try {
-    const path = layout.writable ? layout.root : `${namespaceFolder}/${foldersOf({ at: '.' }).overlay}`;
+    const path =
+      layout.writable || layout.session ? layout.root : `${namespaceFolder}/${foldersOf({ at: '.' }).overlay}`;
     mount = openSync(path, constants.O_RDONLY | constants.O_DIRECTORY);
     enter('.', false);
   } catch (error) {

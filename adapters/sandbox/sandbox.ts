@@ -1,20 +1,19 @@
-import { randomUUID } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { BailiffError, messageOf } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
+import type { FromBroker, ToBroker } from '../broker/messages.ts';
 import { findBubblewrap, sandboxUnavailable } from '../confinement/bubblewrap.ts';
-import { encodeName } from '../paths/names.ts';
 import type { ChangesetStore } from '../workspace/store.ts';
-import { type Mounter, startMounter } from './home/agent-folders.ts';
+import { type Mounter, notAttached, startMounter, waitingFolders } from './home/agent-folders.ts';
 import { finishHome } from './home/finish.ts';
 import type { LastingHome, LastingHomes } from './home/lasting.ts';
 import { type Cgroup, type CgroupParent, makeCgroup } from './launch/cgroup.ts';
 import { firstProcessBelow } from './launch/first-process.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { BubblewrapOptions } from './launch/options.ts';
-import { Pipes, type Reader } from './launch/pipes.ts';
+import { type MessagePipe, Pipes, type Reader } from './launch/pipes.ts';
 import {
   gitFilesFor,
   injectFiles,
@@ -27,6 +26,8 @@ import {
 import { foldersOf, type Job, jobText, prepareStartup, STATUS } from './launch/startup.ts';
 import type { Layout } from './layout/layout.ts';
 import { MemoryWatch } from './memory-watch.ts';
+import { NO_LISTENER } from './monitor/messages.ts';
+import { Monitor } from './monitor/monitor.ts';
 import type { Network, Networks } from './network/namespace.ts';
 import type { SandboxSettings } from './settings.ts';
 
@@ -53,6 +54,8 @@ export class Sandbox {
   network: Network | undefined;
   cgroup: Cgroup | undefined;
   lastingHome: LastingHome | undefined;
+  /** Of a session. Its broker lets every call pass until it is sent `start`. */
+  session: { readonly monitor: Monitor; readonly broker: MessagePipe<FromBroker, ToBroker> } | undefined;
   /** From when it is first given work. */
   memory: MemoryWatch | undefined;
   /** Set when Bailiff had to end it. */
@@ -90,7 +93,7 @@ export class Sandbox {
 
   /** Each upper folder, and where it is mounted. */
   get uppers(): { upper: string; at: string }[] {
-    const layers = this.layout.writable ? [] : this.layout.layers;
+    const layers = this.layout.writable || this.layout.session ? [] : this.layout.layers;
     return layers.map((layer) => ({ upper: join(this.folder, foldersOf(layer).upper), at: layer.at }));
   }
 
@@ -131,17 +134,6 @@ export class Sandbox {
   listen(stdout: Reader): void {
     this.#readers = { stdout, stderr: () => {} };
     this.#watchMemory();
-  }
-
-  /** Makes the overlays forget what they have looked up. One call at a time. */
-  async remount(): Promise<void> {
-    await this.#askSupervisor('remount');
-  }
-
-  /** Closes entries in the rest of a session's repository, and says whether that worked. One call at a time. */
-  async cover(places: readonly string[]): Promise<boolean> {
-    await writeFile(join(this.folder, 'to-cover'), encodeName(places.map((place) => `${place}\0`).join('')));
-    return this.#askSupervisor('cover');
   }
 
   hasStagedAnything(): boolean {
@@ -216,12 +208,18 @@ export class Sandbox {
       else await new Promise(setImmediate);
       await launcher.renamesSettled();
     });
-    this.#mounter = startMounter(mounts, this.network?.enter ?? []);
+    if (layout.session)
+      this.session = { monitor: new Monitor(pipes.messages('monitor'), this.#gone), broker: pipes.messages('broker') };
+    else this.#mounter = startMounter(mounts, this.network?.enter ?? []);
 
     await this.#until(() => this.#status.includes(STATUS.ready) || this.#exitCode !== undefined);
     if (!this.#status.includes(STATUS.ready)) throw this.#whyNot();
     const first = this.firstProcess();
     await this.#mounter?.attach(first, otherUser(layout));
+    const folders = this.session && waitingFolders(mounts, first, otherUser(layout));
+    const started =
+      folders && (await this.session?.monitor.request({ type: 'start', pid: Number(basename(first)), folders }));
+    if (started?.failure) throw notAttached(started.failure);
     finishHome({ layout, mounts, first }, this.lastingHome);
   }
 
@@ -240,14 +238,6 @@ export class Sandbox {
     ]);
     await injectSshSettings(this.folder, layout);
     return caches;
-  }
-
-  async #askSupervisor(verb: 'remount' | 'cover'): Promise<boolean> {
-    const request = randomUUID();
-    const outcome = () => new RegExp(`${STATUS.answer} ${request} (\\w+)\n`).exec(this.#status)?.[1];
-    this.#pipes?.sendOnLifeline(`${verb} ${request}`);
-    await this.#until(() => outcome() !== undefined);
-    return outcome() === 'ok';
   }
 
   #watchMemory(): void {
@@ -271,7 +261,20 @@ export class Sandbox {
 
   #whyNot(): Error {
     const said = this.#status.replace(/^bailiff: .*$|dmesg\(1\).*$/gm, '');
+    const refusal = new RegExp(`${NO_LISTENER} (\\w+)`).exec(this.#status)?.[1];
+    if (refusal) return withoutListener(refusal);
     if (!this.#status.includes(STATUS.noOverlay)) return sandboxUnavailable(said);
     return sandboxUnavailable(`an overlay cannot be mounted on the workspace (${said.trim()})`, WITHOUT_OVERLAY);
   }
+}
+
+function withoutListener(code: string): Error {
+  if (code === 'EINVAL')
+    return sandboxUnavailable('a session needs Linux 5.19 or later', 'Upgrade the kernel. Single commands still run.');
+  const remedy =
+    'Under WSL2, set `networkingMode=nat` in .wslconfig and run `wsl --shutdown`. Elsewhere, start the daemon outside the container or sandbox that it is in. Single commands still run.';
+  return sandboxUnavailable(
+    `a session needs a seccomp listener, and the daemon runs under one already (${code})`,
+    remedy,
+  );
 }

@@ -1,10 +1,9 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { ActionError } from '../../src/protocol/errors.ts';
-import { isWithin } from '../../src/protocol/text/is-within.ts';
-import { SYSTEM_FOLDERS } from '../confinement/bubblewrap.ts';
 import type { Confined } from '../confinement/confined.ts';
+import { nodeMounts } from '../confinement/node-mounts.ts';
 import { findIsolatedVm } from './isolates/locate.ts';
 import type { ScriptSettings } from './settings.ts';
 
@@ -30,22 +29,14 @@ export function scriptProcess(settings: ScriptSettings, workspaceRoots: readonly
   const isolatedVm = findIsolatedVm(home);
   if (isolatedVm === undefined) throw isolatesUnavailable();
   const libraries = [isolatedVm, require.resolve('sucrase')];
-  const code = [node, dirname(child), require.resolve('#package'), ...libraries.map(packagesFolder)];
-  const outsideSystem = (path: string) => !SYSTEM_FOLDERS.some((folder) => isWithin(folder, path));
-  const mounts = [...new Set([join(node, '../../lib'), ...code])].filter(outsideSystem);
   // An isolate's own limit misses some allocations, so the kernel caps the whole process as well.
   const limits = `ulimit -c 0 && ulimit -d ${Math.ceil((2 * settings.memory_bytes + RUNTIME_BYTES) / 1024)}`;
   return {
     workspaceRoots,
-    mounts: mounts.flatMap((path) => ['--ro-bind-try', path, path]),
+    mounts: nodeMounts([dirname(child)], libraries),
     argv: [
       ...['/bin/sh', '-c', `${limits} && exec "$@"`, 'sh'],
       ...[node, '--no-node-snapshot', child, ...libraries, String(Math.floor(settings.memory_bytes / MIB))],
     ],
   };
-}
-
-/** The outermost `node_modules` above a library, which also holds what the library depends on. */
-function packagesFolder(path: string): string {
-  return /^.*?\/node_modules(?=\/)/.exec(path)?.[0] ?? dirname(path);
 }

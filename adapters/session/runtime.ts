@@ -1,21 +1,23 @@
-import { existsSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SessionRuntime } from '../../src/engine/sessions/runtime.ts';
+import { pacer } from '../paths/pace.ts';
+import { statAt } from '../paths/state.ts';
+import { removeTree } from '../paths/trees.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
 import { watchReads } from '../sandbox/read-watch.ts';
 import { InputSignal } from '../system/input-signal.ts';
 import { type Libc, loadLibc } from '../system/libc.ts';
 import { KEEP_MARK } from '../workspace/overlay/staging-folders.ts';
-import { Agreed } from './draft/agreed.ts';
-import { PendingChanges } from './draft/changes.ts';
-import { readCheckpoint } from './draft/checkpoint.ts';
-import { Exemptions } from './draft/exemptions.ts';
-import { GitIndexes } from './draft/git-indexes.ts';
-import { withTrees } from './draft/trees.ts';
-import { findUnsettled } from './draft/unsettled.ts';
-import { LastingSandbox, type Remains, type SessionDeps, upperRoots } from './session-sandbox.ts';
+import { Backlog } from './journal/backlog.ts';
+import { PendingSteps } from './journal/round-changes.ts';
+import { unsavedSteps } from './released-draft.ts';
+import { LastingSandbox, type SessionDeps } from './session-sandbox.ts';
 
-/** Sessions on bubblewrap and an overlay. */
+/** What the store has of an open session: its journal's folder, or from an earlier release the staging folder of its draft. */
+type Recovery = { readonly journal: string } | { readonly folder: string };
+
+/** Sessions on bubblewrap, with a broker that makes their changes. */
 export function sessionRuntime(
   given: Omit<SessionDeps, 'libc' | 'inputSignal' | 'scripts'>,
 ): SessionRuntime<LastingSandbox> {
@@ -32,32 +34,25 @@ export function sessionRuntime(
 
     watchReads: ({ sandbox }, files) => watchReads(sandbox, files),
 
-    async reopen(remains, { scope, terms }) {
-      const { folder } = remains as Remains;
-      const real = scope.workspace;
-      const upper = upperRoots(real, folder);
-      if (!existsSync(join(folder, KEEP_MARK)) || !existsSync(upper.root)) return undefined;
-      const roots = { real, upper, draft: upper };
-      const exemptions = new Exemptions(scope, terms, []);
-      const tops = real.gitFolder ? ['.', '.git'] : ['.'];
-      const found = await withTrees(roots, (trees) => findUnsettled(trees, exemptions, readCheckpoint(folder), tops));
-      const memory = { exemptions, agreed: new Agreed(), indexes: new GitIndexes(), startedAt: 0 };
-      const context = {
-        scope,
-        roots,
-        memory,
-        changesets,
-        takenBack,
-        maxBytes: Number.POSITIVE_INFINITY,
-        keptWhileHeld: [],
-      };
-      return found.length > 0 ? new PendingChanges(context, found) : undefined;
+    async reopen(stored, rules) {
+      const recovery = stored as Recovery;
+      const folder = 'journal' in recovery ? recovery.journal : recovery.folder;
+      const backlog = 'journal' in recovery ? new Backlog(folder, rules.scope.workspace) : undefined;
+      const steps = backlog
+        ? await backlog.read()
+        : statAt(join(folder, KEEP_MARK))
+          ? await unsavedSteps(folder, rules)
+          : [];
+      const context = { rules, changesets, takenBack, folder, hidden: new Map(), maxBytes: Number.POSITIVE_INFINITY };
+      const changes = new PendingSteps({ ...context, onSettled: (settled) => backlog?.settle(settled) }, steps);
+      return { changes: steps.length > 0 ? changes : undefined, isUnsaved: !backlog };
     },
 
-    async dropRemains(remains) {
-      const { folder } = remains as Remains;
-      rmSync(join(folder, KEEP_MARK), { force: true });
-      await changesets.dropStagingFolder(folder);
+    async forget(stored) {
+      const recovery = stored as Recovery;
+      if ('journal' in recovery) return removeTree(recovery.journal, pacer());
+      rmSync(join(recovery.folder, KEEP_MARK), { force: true });
+      await changesets.dropStagingFolder(recovery.folder);
     },
 
     async takenBack(id, mayRead) {

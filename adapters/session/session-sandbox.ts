@@ -1,33 +1,38 @@
-import { closeSync, constants, openSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, existsSync, mkdirSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Printed, Program, SandboxOrder, SessionSandbox } from '../../src/engine/sessions/runtime.ts';
+import type { ChangeRules, Printed, Program, SandboxOrder, SessionSandbox } from '../../src/engine/sessions/runtime.ts';
+import { ActionError, isRefusal } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
+import type { Scope } from '../../src/workspaces/scope.ts';
 import type { Gateways } from '../network/gateways.ts';
-import type { Roots } from '../paths/walker.ts';
+import { sha256 } from '../paths/content.ts';
 import { sandboxHints } from '../sandbox/hints.ts';
 import { unsignedWarning } from '../sandbox/home/signing.ts';
-import { injectFiles } from '../sandbox/launch/prepare-folder.ts';
+import { injectFiles, otherUser } from '../sandbox/launch/prepare-folder.ts';
 import { quote } from '../sandbox/launch/quote.ts';
 import type { Scripts } from '../sandbox/launch/scripts.ts';
-import { foldersOf, INJECTED_FOLDER } from '../sandbox/launch/startup.ts';
-import type { SandboxRequest } from '../sandbox/layout/layout.ts';
+import { INJECTED_FOLDER } from '../sandbox/launch/startup.ts';
+import type { SandboxRequest, SessionLayout } from '../sandbox/layout/layout.ts';
 import { isShown } from '../sandbox/layout/shown-paths.ts';
 import type { SandboxPool } from '../sandbox/pool.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Limits } from '../sandbox/settings.ts';
 import type { InputSignal } from '../system/input-signal.ts';
 import type { Libc } from '../system/libc.ts';
-import { KEEP_MARK } from '../workspace/overlay/staging-folders.ts';
+import { keyOf } from '../workspace/commit/committer.ts';
 import type { ChangesetStore } from '../workspace/store.ts';
-import { OverlayDraft } from './draft/draft.ts';
 import { eventReader } from './event-reader.ts';
 import { IoFolder } from './io-folder.ts';
+import { BrokerJournal } from './journal/journal.ts';
 import { openSessionNetwork, type SessionNetwork } from './network.ts';
 import { OutsideWrites } from './outside-writes.ts';
 import { SessionProgram } from './program.ts';
-import { SessionStandIns } from './stand-ins.ts';
+import { SessionSecrets } from './secrets/secrets.ts';
 import type { TakenBack } from './taken-back.ts';
 
+/** A file's times come from a clock that may lag by this much. */
+const TICK_MS = 20;
 const SCRIPTS = ['start-program', 'run-program', 'signal', 'keep-shell', 'lasting-shell', 'end-command'];
 
 export interface SessionDeps {
@@ -36,38 +41,40 @@ export interface SessionDeps {
   readonly takenBack: TakenBack;
   readonly gateways: Gateways;
   readonly limits: Limits;
+  /** The limit on undo data. */
+  readonly maxKeptBytes: number;
   readonly scripts: Scripts;
   readonly libc: Libc;
   readonly inputSignal: InputSignal;
 }
 
-/** What is left of a session after a crash. */
-export interface Remains {
-  /** Its staging folder. */
-  readonly folder: string;
-}
-
-/** A sandbox that lasts, with its draft, its network, and the means to start programs in it. */
+/** A sandbox that lasts, with its journal, its network, and the means to start programs in it. */
 export class LastingSandbox implements SessionSandbox {
   readonly sandbox: Sandbox;
-  readonly draft: OverlayDraft;
+  readonly journal: BrokerJournal;
+  readonly recovery: { readonly journal: string };
   readonly io: IoFolder;
   readonly network: SessionNetwork;
   /** Hears what the scripts that `runScript` starts write to their standard output. */
   onEvent = (_name: string, _value: string): void => {};
   readonly #pool: SandboxPool;
   readonly #limits: Limits;
-  readonly #standIns: SessionStandIns;
+  readonly #secrets: SessionSecrets;
   readonly #outsideWrites: OutsideWrites;
-  /** They keep the overlay readable after the last process has gone. */
-  readonly #mounts: readonly number[];
+  #stopped: Promise<unknown> | undefined;
 
   static async open(deps: SessionDeps, order: SandboxOrder): Promise<LastingSandbox> {
     const { pool, changesets, takenBack, limits, libc, inputSignal, scripts } = deps;
-    const { rules, profile, id } = order;
-    const session = { ...profile, id };
+    const { profile, id, currentRules, taint } = order;
+    let { rules } = order;
+    const lastRules = () => {
+      const now = currentRules();
+      if (!isRefusal(now)) rules = now;
+      return rules;
+    };
     const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env?.PATH);
-    const requestFor = ({ scope, terms }: typeof rules): SandboxRequest => ({
+    const session = { ...profile, id, broker: prepareJournal(rules.scope, id, deps.maxKeptBytes) };
+    const requestFor = ({ scope, terms }: ChangeRules): SandboxRequest => ({
       scope,
       terms,
       session,
@@ -75,82 +82,67 @@ export class LastingSandbox implements SessionSandbox {
       dryRun: false,
       background: false,
     });
-    const startedAt = Date.now() + 1;
-    const sandbox = await pool.take(requestFor(rules));
-    const mounts: number[] = [];
+    const startedAt = Date.now() - TICK_MS;
+    let sandbox: Sandbox | undefined;
+    let secrets: SessionSecrets | undefined;
     try {
+      sandbox = await pool.take(requestFor(rules));
       await sandbox.ready;
-      const { folder, layout } = sandbox;
+      const { folder, layout, gone, session: ends } = sandbox;
+      if (!ends) throw new ActionError('INTERRUPTED', 'the daemon is stopping; try again shortly');
+      const owner = otherUser(layout);
+      if (owner) chownSync(session.broker.journal, owner.uid, owner.gid);
       injectFiles(
         folder,
         SCRIPTS.map((name) => ({ name: `session/${name}.sh`, text: scripts(name) })),
       );
-      const mounted = (name: string) => {
-        mounts.push(openSync(`${sandbox.namespaceFolder}/${name}`, constants.O_RDONLY | constants.O_DIRECTORY));
-        return `/proc/self/fd/${mounts.at(-1)}/.`;
-      };
-      const real = rules.scope.workspace;
-      const roots = { real, draft: layerRoots(real, 'overlay', mounted), upper: upperRoots(real, folder) };
-      const terms = () => order.requester.terms() ?? rules.terms;
-      const layoutFor = (now: typeof rules) => pool.planner.layoutFor(requestFor(now));
-      const search = () => layoutFor({ ...rules, terms: terms() });
-      const standIns = new SessionStandIns(sandbox, pool.hiddenReads, terms, search);
-      const outsideWrites = new OutsideWrites(sandbox);
-      const draft = await OverlayDraft.open(
-        {
-          ...{ libc, inputSignal, folder, roots, startedAt, changesets, takenBack, layers: layout.layers },
-          maxBytes: limits.staged_bytes,
-          keptWhileHeld: profile.keptWhileHeld ?? [],
-          search: async (now) => (await layoutFor(now)).layers,
-          outer: layout.rest && { sandbox, rest: layout.rest, search: async (now) => (await layoutFor(now)).rest },
-          remount: () => sandbox.remount(),
-          onStandIn: () => standIns.changed(),
-          noticesOn: ({ id, paths, deleted }) => [
-            ...unsignedWarning(layout.home, paths),
-            ...outsideWrites.movedToTmp(deleted, id),
-          ],
-        },
+      const search = (now: ChangeRules) => pool.planner.layoutFor(requestFor(now));
+      const { hiddenReads } = pool;
+      secrets = new SessionSecrets(
+        { libc, inputSignal, sandbox, ...ends, hiddenReads, startedAt, rules: lastRules, search, taint },
         rules,
       );
-      return new LastingSandbox(
-        deps,
-        await openSessionNetwork(sandbox, order, deps.gateways, libc),
-        sandbox,
-        draft,
-        standIns,
-        outsideWrites,
-        mounts,
-      );
+      const outsideWrites = new OutsideWrites(sandbox);
+      const journal = new BrokerJournal({
+        ...{ id, changesets, takenBack, secrets, gone, currentRules, lastRules, broker: ends.broker },
+        folder: session.broker.journal,
+        isAllOrNothing: profile.env === undefined,
+        maxBytes: limits.staged_bytes,
+        noticesOn: ({ id, paths, deleted }) => [
+          ...unsignedWarning(layout.home, paths),
+          ...outsideWrites.movedToTmp(deleted, id),
+        ],
+      });
+      ends.broker.send({ type: 'start', namespace: readlinkSync(`${sandbox.firstProcess()}/ns/mnt`) });
+      await secrets.start();
+      const network = await openSessionNetwork(sandbox, order, deps.gateways, libc);
+      return new LastingSandbox(deps, { network, sandbox, journal, secrets, outsideWrites });
     } catch (error) {
-      for (const fd of mounts) closeSync(fd);
-      pool.release(sandbox);
+      secrets?.close();
+      if (sandbox) pool.release(sandbox);
+      rmSync(session.broker.journal, { recursive: true, force: true });
       throw error;
     }
   }
 
   private constructor(
     deps: SessionDeps,
-    network: SessionNetwork,
-    sandbox: Sandbox,
-    draft: OverlayDraft,
-    standIns: SessionStandIns,
-    outsideWrites: OutsideWrites,
-    mounts: readonly number[],
+    parts: Pick<LastingSandbox, 'network' | 'sandbox' | 'journal'> & {
+      secrets: SessionSecrets;
+      outsideWrites: OutsideWrites;
+    },
   ) {
+    const { sandbox } = parts;
     this.sandbox = sandbox;
-    this.draft = draft;
+    this.journal = parts.journal;
+    this.recovery = { journal: sandbox.layout.session?.broker.journal ?? '' };
     this.io = new IoFolder(join(sandbox.folder, INJECTED_FOLDER), sandbox.layout.account, deps.libc);
+    this.network = parts.network;
     this.#pool = deps.pool;
     this.#limits = deps.limits;
-    this.#standIns = standIns;
-    this.#outsideWrites = outsideWrites;
-    this.#mounts = mounts;
-    this.network = network;
+    this.#secrets = parts.secrets;
+    this.#outsideWrites = parts.outsideWrites;
     sandbox.listen(eventReader((name, value) => this.onEvent(name, value)));
-  }
-
-  get remains(): Remains {
-    return { folder: this.sandbox.folder };
   }
 
   get gone(): Promise<void> {
@@ -184,7 +176,7 @@ export class LastingSandbox implements SessionSandbox {
   takeWarnings(): Warning[] {
     const ofHome = this.sandbox.lastingHome?.warnings.splice(0) ?? [];
     const ofMemory = this.sandbox.memory?.takeWarnings() ?? [];
-    const ofParts = [this.network, this.#standIns, this.#outsideWrites].flatMap((part) => part.takeWarnings());
+    const ofParts = [this.network, this.#secrets, this.#outsideWrites].flatMap((part) => part.takeWarnings());
     return [...ofParts, ...ofHome, ...ofMemory];
   }
 
@@ -196,31 +188,34 @@ export class LastingSandbox implements SessionSandbox {
     return isShown(this.sandbox.layout, path);
   }
 
+  /** The broker stays, to end the last round. */
   async endProcesses(): Promise<void> {
     this.#outsideWrites.beforeEnd();
-    await Promise.all([this.sandbox.end(), this.network.close()]);
-  }
-
-  keepDraft(keep: boolean): void {
-    const mark = join(this.sandbox.folder, KEEP_MARK);
-    if (keep) writeFileSync(mark, '');
-    else rmSync(mark, { force: true });
+    this.#stopped ??= Promise.all([this.sandbox.session?.monitor.request({ type: 'stop' }), this.network.close()]);
+    await this.#stopped;
   }
 
   async dispose(): Promise<void> {
     await this.endProcesses().catch(() => {});
-    this.draft.close();
-    this.#standIns.close();
+    await this.sandbox.end();
+    this.#secrets.close();
     this.io.close();
-    for (const fd of this.#mounts) closeSync(fd);
     this.#pool.release(this.sandbox);
   }
 }
 
-export function upperRoots(workspace: Roots, folder: string): Roots {
-  return layerRoots(workspace, 'upper', (name) => join(folder, name));
-}
-
-function layerRoots({ gitFolder }: Roots, kind: 'upper' | 'overlay', open: (name: string) => string): Roots {
-  return { root: open(foldersOf({ at: '.' })[kind]), gitFolder: gitFolder && open(foldersOf({ at: '.git' })[kind]) };
+/** Makes the folder of a session's journal. It lies beside the undo data, so that a link can keep a file. */
+function prepareJournal(
+  { home, workspace, otherRoots }: Scope,
+  id: string,
+  maxKeptBytes: number,
+): SessionLayout['broker'] {
+  const [journal, lock] = [
+    join(home, 'journals', id),
+    join(home, 'journals', `${sha256(keyOf(workspace)).slice(0, 32)}.lock`),
+  ];
+  mkdirSync(journal, { recursive: true, mode: 0o700 });
+  writeFileSync(lock, '', { flag: 'a', mode: 0o600 });
+  const closed = [home, ...otherRoots].filter((path) => isWithin(workspace.root, path) && existsSync(path));
+  return { journal, lock, maxKeptBytes, closed };
 }

@@ -1,19 +1,18 @@
 import { closeSync, mkdirSync } from 'node:fs';
 import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { MayRead } from '../../src/engine/changeset.ts';
-import { clearName } from '../../src/home/clear-name.ts';
 import type { FileDiff } from '../../src/protocol/result.ts';
 import { steadyNow } from '../../src/protocol/steady-clock.ts';
-import { flushAll } from '../paths/flush.ts';
+import { Flush } from '../paths/flush.ts';
 import { makeFolders } from '../paths/make-folders.ts';
-import { encodeName, nameOf, parentOf } from '../paths/names.ts';
+import { nameOf, parentOf } from '../paths/names.ts';
 import { pacer } from '../paths/pace.ts';
-import { removeTree } from '../paths/trees.ts';
+import { statAt } from '../paths/state.ts';
+import { moveTree, removeTree } from '../paths/trees.ts';
+import type { KeptStep } from '../workspace/journal/read.ts';
+import type { StagedFiles } from '../workspace/journal/withdraw.ts';
 import type { UndoSettings } from '../workspace/undo/settings.ts';
-import type { Difference } from './draft/compare.ts';
-import { copyFromDraft } from './draft/copy-out.ts';
-import type { Trees } from './draft/trees.ts';
 
 const DAY_MS = 86_400_000;
 
@@ -22,7 +21,7 @@ interface Summary {
   readonly diff: readonly FileDiff[];
 }
 
-/** What was taken out of drafts: for each action, its diff, and the session's files as a plain tree. */
+/** What was taken back from sessions: for each action, its diff, and the session's files as a plain tree. */
 export class TakenBack {
   readonly #folder: string;
   readonly #limits: UndoSettings;
@@ -36,31 +35,37 @@ export class TakenBack {
     return join(this.#folder, id, 'files');
   }
 
-  /** Copies the files as they are now, which may be later than what was judged, in place of any earlier copy. */
-  async keep(id: string, trees: Trees, differences: readonly Difference[], diff: readonly FileDiff[]): Promise<void> {
-    const [files, summary, pace] = [this.filesOf(id), join(this.#folder, id, 'summary.json'), pacer()];
-    mkdirSync(files, { recursive: true, mode: 0o700 });
-    const made = new Set<string>();
-    let bytes = 0;
-    for (const { path } of differences) {
-      const state = trees.state('draft', path);
-      if (!state || state.type === 'dir') continue;
-      // What was copied as a link may be a folder by now, and the link must not lead that folder's files elsewhere.
-      const folder = makeFolders(files, parentOf(path), { clears: true });
+  /** Takes the staged entries out of their changeset, in place of any earlier ones of that action. */
+  async keep(id: string, staged: StagedFiles, diff: readonly FileDiff[]): Promise<void> {
+    const summary = join(this.#folder, id, 'summary.json');
+    const bytes = await this.#collect(this.filesOf(id), staged);
+    await writeFile(summary, JSON.stringify({ bytes, diff } satisfies Summary));
+    await new Flush(Number.POSITIVE_INFINITY).of(async (flush) => flush.add(summary));
+  }
+
+  /** Keeps what steps displaced, where they could not be put back. Gives the folder. */
+  async keepDisplaced(id: string, steps: readonly KeptStep[]): Promise<string> {
+    const folder = join(this.#folder, id, 'before');
+    await this.#collect(
+      folder,
+      steps.toReversed().map(({ path, old, before }) => ({ path, address: old, bytes: before?.size ?? 0 })),
+    );
+    return folder;
+  }
+
+  async #collect(top: string, entries: StagedFiles): Promise<number> {
+    const pace = pacer();
+    mkdirSync(top, { recursive: true, mode: 0o700 });
+    for (const { path, address } of entries.filter((entry) => statAt(entry.address))) {
+      // An agent's link that is here already must not lead a later entry elsewhere.
+      const folder = makeFolders(top, parentOf(path), { clears: true });
       const place = `/proc/self/fd/${folder}/${nameOf(path)}`;
-      try {
-        clearName(encodeName(place));
-        const isCopied = await copyFromDraft(trees, state, place);
-        for (let at = isCopied && state.type === 'file' ? path : parentOf(path); at !== '.'; at = parentOf(at))
-          made.add(at);
-      } finally {
-        closeSync(folder);
-      }
-      bytes += state.size;
+      await removeTree(place, pace)
+        .then(() => moveTree(address, place, pace))
+        .finally(() => closeSync(folder));
       await pace();
     }
-    await writeFile(summary, JSON.stringify({ bytes, diff } satisfies Summary));
-    await flushAll([this.#folder, dirname(files), files, summary, ...[...made].map((path) => join(files, path))]);
+    return entries.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   async diff(id: string, mayRead: MayRead): Promise<FileDiff[] | undefined> {

@@ -37,7 +37,7 @@ function writesOrLocks(fdinfo: string): boolean {
 }
 
 /** A process may end at any moment, and another user's is closed. */
-function unlessGone<T>(read: () => T): T | undefined {
+export function unlessGone<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {

@@ -17,7 +17,6 @@ export const IN = {
   ISDIR: 0x40000000,
 } as const;
 
-const CHANGES = IN.MODIFY | IN.ATTRIB | IN.CLOSE_WRITE | IN.MOVED_FROM | IN.MOVED_TO | IN.CREATE | IN.DELETE;
 const [ONLYDIR, DONT_FOLLOW, EXCL_UNLINK] = [0x1000000, 0x2000000, 0x4000000];
 const ONESHOT = 0x80000000;
 const HEADER_BYTES = 16;
@@ -29,6 +28,7 @@ const HEADER_BYTES = 16;
 export class Inotify {
   readonly #libc: Libc;
   readonly #addWatch: SystemCall;
+  readonly #removeWatch: SystemCall;
   readonly #read: SystemCall;
   readonly #buffer = Buffer.allocUnsafe(32 * 1024);
   #fd: number;
@@ -36,6 +36,7 @@ export class Inotify {
   constructor(libc: Libc) {
     this.#libc = libc;
     this.#addWatch = libc.declare('int inotify_add_watch(int, const void *, uint32_t)');
+    this.#removeWatch = libc.declare('int inotify_rm_watch(int, int)');
     this.#read = libc.declare('long read(int, void *, size_t)');
     this.#fd = libc.check(
       libc.declare('int inotify_init1(int)')(constants.O_NONBLOCK | O_CLOEXEC),
@@ -48,7 +49,7 @@ export class Inotify {
   }
 
   /** Gives the number that this folder's events carry. A folder that is watched already keeps its number. */
-  watch(folder: string | Buffer, events = CHANGES): number {
+  watch(folder: string | Buffer, events: number): number {
     const path = Buffer.concat([Buffer.from(folder), Buffer.of(0)]);
     const watch = this.#addWatch(this.#fd, path, events | ONLYDIR | DONT_FOLLOW | EXCL_UNLINK);
     return this.#libc.check(watch, 'watch a folder');
@@ -59,6 +60,16 @@ export class Inotify {
     const path = Buffer.concat([Buffer.from(file), Buffer.of(0)]);
     const watch = this.#addWatch(this.#fd, path, IN.OPEN + DONT_FOLLOW + ONESHOT);
     return watch < 0 ? undefined : watch;
+  }
+
+  /** Hears each time that a writer closes the file which is open at this descriptor. Undefined if it cannot be watched. */
+  watchClosing(file: number): number | undefined {
+    const watch = this.#addWatch(this.#fd, Buffer.from(`/proc/self/fd/${file}\0`), IN.CLOSE_WRITE);
+    return watch < 0 ? undefined : watch;
+  }
+
+  unwatch(watch: number): void {
+    this.#removeWatch(this.#fd, watch);
   }
 
   /** Hands over every event that is waiting. `name` is good only during the call. */

@@ -34,8 +34,12 @@ export function loadLibc(): Libc {
     errno,
     check(result, doing) {
       if (result >= 0) return result;
-      const code = errno();
-      throw Object.assign(new Error(`${code}: cannot ${doing}`), { code });
+      throw systemError(errno(), doing);
     },
   };
+}
+
+/** An error with a `code` such as `EACCES`, as those of `node:fs` have. */
+export function systemError(code: string, doing: string): Error {
+  return Object.assign(new Error(`${code}: cannot ${doing}`), { code });
 }

@@ -10,11 +10,12 @@ import { readManifest } from './changeset/manifest.ts';
 import { keptContent, stageChangeset, storedChangeset } from './changeset/staged.ts';
 import { witness } from './changeset/witness.ts';
 import { Committer } from './commit/committer.ts';
+import { stepChanges } from './journal/step-changes.ts';
 import { KnownWorkspaces } from './known-workspaces.ts';
 import { OverlayScan } from './overlay/scan.ts';
 import { Staging } from './overlay/staging-folders.ts';
 import type { ChangesetStore } from './types.ts';
-import { fillFromUndo } from './undo/inverse.ts';
+import { fillFromUndo, inverseOfSteps } from './undo/inverse.ts';
 import { committedSince, keptChanges } from './undo/kept-changes.ts';
 import { Retention } from './undo/retention.ts';
 import type { UndoSettings } from './undo/settings.ts';
@@ -51,6 +52,8 @@ export function openChangesetStore({
     stagingFolder: (scope) => staging.create(scope),
     dropStagingFolder: (folder) => staging.drop(folder),
     stage: (scope, id, fill) => stageChangeset(contextOf(scope, id), fill),
+    ofSteps: (scope, id, folder, steps) => stepChanges(contextOf(scope, id), folder, steps),
+    knowledgeOf: (scope) => known.of(scope),
     witness,
     namer: (scope, purpose) => known.of(scope).names.namer(purpose),
     prune: () => retention.prune(),
@@ -72,6 +75,8 @@ export function openChangesetStore({
 
     async inverse(scope, of, id) {
       const found = await load('undo', of, scope);
+      if (found?.manifest.header.isStepwise)
+        return inverseOfSteps(await keptChanges({ scope, ...shared }, [of], 'undo'), id);
       if (found) return stageChangeset(contextOf(scope, id), fillFromUndo(found.manifest, found.changeFolder));
       const cause = 'it changed no file here, or its undo data passed the limits under `undo:` in config.yaml';
       throw new ActionError('NOT_FOUND', `action ${of} cannot be undone: ${cause}`);

@@ -5,6 +5,9 @@ import type { Scope } from '../../src/workspaces/scope.ts';
 import type { EntryType, Listed, ResolvedPath, ResolveOptions } from '../paths/types.ts';
 import type { Fill } from './changeset/staged.ts';
 import type { PinnedIndex } from './git/index-refresh.ts';
+import type { KeptStep } from './journal/read.ts';
+import type { StepChanges } from './journal/step-changes.ts';
+import type { KnownWorkspaces } from './known-workspaces.ts';
 import type { Namer } from './names/other-names.ts';
 
 export type { EntryType, Listed, ResolvedPath, ResolveOptions };
@@ -66,6 +69,10 @@ export interface ChangesetStore extends Changesets {
   buffer(scope: Scope, id: string): EditBuffer;
   /** A changeset of whatever `fill` puts into its folder. */
   stage(scope: Scope, id: string, fill: Fill): Promise<Changeset>;
+  /** A session's steps, whose copies are in `folder`. */
+  ofSteps(scope: Scope, id: string, folder: string, steps: readonly KeptStep[]): Promise<StepChanges>;
+  /** The other names of a workspace's files, and who made what in it. */
+  knowledgeOf(scope: Scope): ReturnType<KnownWorkspaces['of']>;
   /** For effects that are not staged. Those of a changeset have their files' other names already. */
   namer(scope: Scope, purpose: 'read' | 'change'): Promise<Namer>;
   /** A new, empty, private folder for an overlay's upper and work folders. */

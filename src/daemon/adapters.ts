@@ -45,7 +45,7 @@ export async function wireAdapters(
   const pool = new SandboxPool({ settings: settings.sandbox, home, changesets });
   const shared = { pool, changesets, limits, gateways };
   const takenBack = new TakenBack(home, settings.undo);
-  const runtime = sessionRuntime({ ...shared, takenBack });
+  const runtime = sessionRuntime({ ...shared, takenBack, maxKeptBytes: settings.undo.max_mb * 2 ** 20 });
   const sessions = new Sessions(settings.perform ? runtime : withoutSessions(runtime), engine);
   const shells = new LastingShells(sessions, settings.sessions.idle_after);
   const adapters = [

@@ -17,6 +17,10 @@ export interface TraceRequest extends Author {
   readonly approved: boolean;
   /** Which facts a rule wants of this effect. No others are worked out. */
   asks(effect: Effect): { readonly origin: boolean; readonly loss: boolean };
+  /** Whether a rule would stop this effect by itself, whatever has been approved. */
+  stops(effect: Effect): boolean;
+  /** The subcommand of the git that is making the change just now, as far as it says. */
+  readonly git?: string | undefined;
   /** Those of the traced effects that later actions are to count as destroyed. */
   counted(effects: readonly Effect[]): Effect[];
 }
@@ -70,4 +74,13 @@ export interface Changesets {
   /** Drops the oldest undo data until it is within its size and age limits. */
   prune(): Promise<void>;
   close(): Promise<void>;
+}
+
+/** The same changeset, with some of its steps replaced. */
+export function withSteps(
+  changeset: Changeset,
+  steps: Partial<Pick<Changeset, 'commit' | 'park' | 'discard'>>,
+): Changeset {
+  const { changes, effects, bytes, diff, trace, obstacle, commit, park, discard } = changeset;
+  return { changes, effects, bytes, diff, trace, obstacle, commit, park, discard, ...steps };
 }

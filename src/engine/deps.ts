@@ -63,6 +63,8 @@ export interface DecidedAction {
   readonly review?: Partial<Event>;
   /** Changes that were staged before the decision, to show with a denial. */
   readonly knownChanges?: readonly Change[];
+  /** The verdict on its changes, where those were all that there was to decide. They are not judged again. */
+  readonly changesVerdict?: Verdict;
   /** As the caller asked; the configured ceiling still applies. */
   readonly timeoutMs?: number;
   /** For an approved action, the state of the files that the reviewer relied on. */

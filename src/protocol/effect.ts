@@ -53,6 +53,8 @@ export interface Effect {
   readonly destroys?: boolean;
   /** For a staged deletion: the file, written then or earlier, that has its content. */
   readonly movedTo?: string;
+  /** The file is not written now. This new ref has it, so a checkout would write it. */
+  readonly broughtBy?: string;
   /** False if what a staged change displaces is too large to be kept for undo. */
   readonly undoable?: boolean;
 }

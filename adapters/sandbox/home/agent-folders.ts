@@ -12,7 +12,7 @@ import { makeFolders } from '../../paths/make-folders.ts';
 import { statOf } from '../layout/entry-search.ts';
 import type { Account } from '../layout/machine.ts';
 import type { Mount } from '../layout/mounts.ts';
-import type { MountRequest } from './mounter.ts';
+import type { MountRequest } from './attach.ts';
 
 const WAITING = '/run/bailiff-waiting';
 const TIMEOUT_MS = 120_000;
@@ -51,21 +51,32 @@ export function startMounter(mounts: readonly Mount[], enter: readonly string[])
   child.stdin.on('error', () => {});
   return {
     async attach(first, owner) {
-      const folders = mounts.flatMap(({ target, waitsAt }) =>
-        waitsAt ? [{ target, waitsAt, paths: makeMountPoints(`${first}/root`, target, waitsAt, mounts, owner) }] : [],
-      );
-      child.stdin.end(JSON.stringify({ first, folders: folders.reverse() } satisfies MountRequest));
+      child.stdin.end(JSON.stringify({ first, folders: waitingFolders(mounts, first, owner) } satisfies MountRequest));
       const { failed, stderr, shortMessage } = await child;
-      if (!failed) return;
-      const remedy =
-        'Try again, since another session may have been changing it; `bailiff health` tries a session alone.';
-      throw sandboxUnavailable(`its lasting home could not be mounted (${stderr || shortMessage})`, remedy);
+      if (failed) throw notAttached(stderr || String(shortMessage));
     },
     stop() {
       child.stdin.end();
       return child;
     },
   };
+}
+
+/** Readies the waiting folders of the sandbox whose first process is `first`, and gives them as `attach` takes them. */
+export function waitingFolders(
+  mounts: readonly Mount[],
+  first: string,
+  owner: Account | undefined,
+): MountRequest['folders'] {
+  const folders = mounts.flatMap(({ target, waitsAt }) =>
+    waitsAt ? [{ target, waitsAt, paths: makeMountPoints(`${first}/root`, target, waitsAt, mounts, owner) }] : [],
+  );
+  return folders.reverse();
+}
+
+export function notAttached(cause: string): Error {
+  const remedy = 'Try again, since another session may have been changing it; `bailiff health` tries a session alone.';
+  return sandboxUnavailable(`its lasting home could not be mounted (${cause})`, remedy);
 }
 
 /** Makes a place in the waiting folder for each outermost mount in its placeholder, and gives their paths. */

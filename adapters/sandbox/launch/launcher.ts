@@ -17,7 +17,13 @@ const LAST_LINES_MS = 1000;
  */
 export class Launcher {
   readonly scripts = readScripts();
+  readonly #helpsRenames: boolean;
   #shell: Promise<Shell> | undefined;
+
+  /** A process can have only one listener, and a session needs that for its broker. */
+  constructor({ helpsRenames = true } = {}) {
+    this.#helpsRenames = helpsRenames;
+  }
 
   /** Runs one of the scripts and gives its exit status, or -1 if the launcher was lost. */
   async run(name: string, args: readonly string[]): Promise<number> {
@@ -43,7 +49,7 @@ export class Launcher {
     const known = this.#shell;
     const shell = await known;
     if (shell?.isAlive()) return shell;
-    if (this.#shell === known || !this.#shell) this.#shell = startShell(this.scripts('launcher'));
+    if (this.#shell === known || !this.#shell) this.#shell = startShell(this.scripts('launcher'), this.#helpsRenames);
     return this.#shell;
   }
 }
@@ -55,7 +61,7 @@ interface Shell {
   close(): Promise<unknown>;
 }
 
-async function startShell(loop: string): Promise<Shell> {
+async function startShell(loop: string, helpsRenames: boolean): Promise<Shell> {
   const waiting = new Map<number, (status: number) => void>();
   const unread = new Set<number>();
   let lastId = 0;
@@ -64,7 +70,7 @@ async function startShell(loop: string): Promise<Shell> {
     args: ['--norc', '-c', loop, 'bailiff-launcher'],
     env: { PATH: SYSTEM_PATH, LC_ALL: 'C', SHELL: BASH, HOME: '/' },
   };
-  const listened = await startListened(command).catch(() => undefined);
+  const listened = helpsRenames ? await startListened(command).catch(() => undefined) : undefined;
   const { stdin, stdout } = listened ?? startPlain(command);
   const answer = (id: number, status: number) => {
     waiting.get(id)?.(status);

@@ -1,6 +1,7 @@
-import { closeSync, constants, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, openSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 
 /** Named pipes, because a program cannot open `/dev/stdout` when that is one of the sockets that Node.js would give it. */
 export const PIPE_NAMES = ['status', 'stdout', 'stderr', 'job', 'lifeline'];
@@ -9,6 +10,12 @@ const READ_BYTES = 64 * 1024;
 
 /** The bytes are good only during the call: every read reuses one buffer, so a flood of output allocates nothing. */
 export type Reader = (bytes: Buffer) => void;
+
+/** Lines of JSON over a pair of pipes. */
+export interface MessagePipe<Incoming, Outgoing> {
+  send(message: Outgoing): void;
+  onMessage(message: Incoming): void;
+}
 
 /** The daemon's ends of one sandbox's pipes. */
 export class Pipes {
@@ -32,6 +39,19 @@ export class Pipes {
     return new Promise((resolve) => socket.once('end', resolve).once('close', resolve).resume());
   }
 
+  /** For a session: the pipes to and from its monitor or its broker. */
+  messages<Incoming, Outgoing>(peer: 'monitor' | 'broker'): MessagePipe<Incoming, Outgoing> {
+    const output = this.#open(`to-${peer}`, constants.O_RDWR, { readable: false });
+    const pipe = {
+      send: (message: Outgoing) => void output.write(`${JSON.stringify(message)}\n`),
+      onMessage(_message: Incoming) {},
+    };
+    createInterface(this.#open(`from-${peer}`, constants.O_RDWR, { writable: false })).on('line', (line) =>
+      pipe.onMessage(JSON.parse(line)),
+    );
+    return pipe;
+  }
+
   sendJob(script: string): void {
     this.#job.write(script, () => this.#job.destroy());
   }
@@ -39,11 +59,6 @@ export class Pipes {
   /** For a session, whose first program takes one request after another. */
   send(text: string): void {
     this.#job.write(text);
-  }
-
-  /** The supervisor reads it. */
-  sendOnLifeline(line: string): void {
-    if (this.#lifeline !== undefined) writeSync(this.#lifeline, `${line}\n`);
   }
 
   cutLifeline(): void {

@@ -11,6 +11,7 @@ import type { Layout } from '../layout/layout.ts';
 import { type Account, expandHome, homeOf } from '../layout/machine.ts';
 import type { Cache } from '../layout/mounts.ts';
 import { makeStandIns, needsStandIns, standInsOf } from '../layout/stand-ins.ts';
+import { SESSION_PIPES } from '../monitor/messages.ts';
 import type { Launcher } from './launcher.ts';
 import { PIPE_NAMES } from './pipes.ts';
 import { foldersOf, INJECTED_FOLDER } from './startup.ts';
@@ -22,11 +23,11 @@ export const WITHOUT_OVERLAY =
 /** Fills a new staging folder with the pipes and, for each layer, the overlay's folders. */
 export async function prepareStaging(folder: string, layout: Layout, launcher: Launcher): Promise<void> {
   const owner = otherUser(layout);
-  const piped = launcher.run('make-pipes', [folder, ...PIPE_NAMES]);
+  const piped = launcher.run('make-pipes', [folder, ...PIPE_NAMES, ...(layout.session ? SESSION_PIPES : [])]);
   try {
     await writeFile(join(folder, 'stdin'), '', { mode: 0o600 });
-    if (!layout.writable) await Promise.all([refuseInnerMounts(layout), makeLayers(folder, layout)]);
-    for (const layer of layout.layers.filter(needsStandIns)) {
+    if (!layout.writable && !layout.session) await Promise.all([refuseInnerMounts(layout), makeLayers(folder, layout)]);
+    for (const layer of layout.session ? [] : layout.layers.filter(needsStandIns)) {
       await makeStandIns(layer, join(folder, foldersOf(layer).standIns), owner);
     }
   } finally {

@@ -1,4 +1,5 @@
 // The values that the start-up scripts in `../scripts` are given.
+
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { systemCallFilter } from '../../confinement/filter.ts';
@@ -10,6 +11,7 @@ import type { Layout } from '../layout/layout.ts';
 import { bubblewrapArguments, type Cache, type Mount, mountsOf } from '../layout/mounts.ts';
 import { needsStandIns } from '../layout/stand-ins.ts';
 import { reservableBytes } from '../memory-watch.ts';
+import { prepareMonitor } from '../monitor/settings.ts';
 import type { Limits } from '../settings.ts';
 import { BASH } from './launcher.ts';
 import { quote } from './quote.ts';
@@ -21,7 +23,6 @@ export const STATUS = {
   noOverlay: 'bailiff: no overlay',
   exit: 'bailiff: exit',
   pid: 'bailiff: pid',
-  answer: 'bailiff: answer',
 };
 
 /** The name, in the staging folder, of what the sandbox sees at `INJECTED`. */
@@ -73,7 +74,7 @@ export function prepareStartup(startup: Startup): { args: string[]; mounts: Moun
 }
 
 function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, caches, lastingHome }: Startup) {
-  const { account, machine, writable, layers, nestedNamespaces } = layout;
+  const { account, machine, writable, session, layers, nestedNamespaces } = layout;
   const isOtherUser = account.uid !== machine.account.uid;
   const [bound, own]: [string[], string[][]] = [[], []];
   const reach = (source: string) => (isOtherUser ? `${BIND_FOLDER}/${bound.push(source) - 1}` : source);
@@ -89,10 +90,12 @@ function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, cach
     source: mounted('--cache', cache.source ?? '', cache.folder),
     target: cache.path,
   }));
+  const live: { folder: string; source: string }[] = [];
   const mounts = mountsOf(layout, {
     overlayOf: (layer) => join(folder, foldersOf(layer).overlay),
     standInsOf: (layer) => join(folder, foldersOf(layer).standIns),
     reach,
+    live: (source) => live[live.push({ folder: source, source: reach(source) }) - 1]?.source ?? source,
     scratch: (mode) =>
       hasSize
         ? ['--perms', mode, '--size', size, '--tmpfs']
@@ -103,16 +106,24 @@ function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, cach
   });
   const options = bubblewrapArguments(layout, mounts, FILTER);
   writeFileSync(join(folder, 'bubblewrap-options'), encodeName(`${options.join('\0')}\0`), { mode: 0o600 });
-  writeFileSync(join(folder, 'filter'), systemCallFilter({ nestedNamespaces, memoryBytes: limits.memory_bytes }));
+  writeFileSync(
+    join(folder, 'filter'),
+    systemCallFilter({ nestedNamespaces, isBrokered: session !== undefined, memoryBytes: limits.memory_bytes }),
+  );
   const become = isOtherUser ? ['setpriv', `--reuid=${account.uid}`, `--regid=${account.gid}`, '--clear-groups'] : [];
+  const start = [...become, bubblewrap, '--args', String(OPTIONS), '--', ...firstProgram(layout, limits)];
   const args = [
-    ...(writable ? [] : layers.flatMap(overlayArguments)),
+    ...(writable || session ? [] : layers.flatMap(overlayArguments)),
     ...own.flat(),
-    ...(layout.session && layout.rest ? ['--share', layout.rest.folder] : []),
     ...(isOtherUser ? ['--bind-folder', BIND_FOLDER] : []),
     ...bound.flatMap((source, index) => ['--bind', source, `${BIND_FOLDER}/${index}`]),
     ...(account.uid === 0 ? ['--seal-devices'] : []),
-    ...['--', ...become, bubblewrap, '--args', String(OPTIONS), '--', ...firstProgram(layout, limits)],
+    ...[
+      '--',
+      ...(session
+        ? prepareMonitor({ layout: { ...layout, session }, bubblewrap, folder, session: start, live })
+        : start),
+    ],
   ];
   return { args, mounts };
 }

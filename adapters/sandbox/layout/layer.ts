@@ -48,7 +48,10 @@ export interface LayerRequest {
   readonly at: string;
   readonly folder: string;
   readonly stats: Stats;
+  /** False for an unstaged command, to which sockets and FIFOs are closed. */
   readonly staged: boolean;
+  /** An overlay cannot write another user's files, so it gets copies of them. */
+  readonly copiesForeign: boolean;
   /** Absolute, like `policyFiles`, and not all inside the folder. */
   readonly closed: readonly string[];
   readonly policyFiles: readonly string[];
@@ -70,7 +73,7 @@ export async function inspectLayer(search: EntrySearch, request: LayerRequest): 
   const secretPaths = new Set(secrets.map(({ path }) => path));
   const isOpen = (each: SeenEntry) => each.path !== '.' && !secretPaths.has(each.path) && isShown(each);
 
-  const foreign = staged ? found('foreign') : [];
+  const foreign = request.copiesForeign ? found('foreign') : [];
   const copies = withinBudget(seen(foreign.slice(0, MAX_COPIES)).filter(isOpen));
   const entries = {
     secrets,

@@ -9,6 +9,7 @@ import { outsideWorktrees } from '../../workspace/git/outside-worktrees.ts';
 import { type HomeLayout, HomePlanner } from '../home/plan.ts';
 import { rootsSshSettings, type SshSettingsCopy, SYSTEM_SSH_SETTINGS } from '../home/ssh-settings.ts';
 import { UserFiles } from '../home/user-files.ts';
+import type { MonitorSettings } from '../monitor/messages.ts';
 import type { Provisions } from '../network/provisions.ts';
 import type { SandboxSettings } from '../settings.ts';
 import { EntrySearch, statOf } from './entry-search.ts';
@@ -52,7 +53,14 @@ export interface Layout {
   readonly provisions?: Provisions;
 }
 
-export type SessionLayout = SessionProfile & { readonly id: string };
+export interface SessionLayout extends SessionProfile {
+  readonly id: string;
+  readonly broker: Pick<MonitorSettings, 'journal' | 'lock'> & {
+    readonly maxKeptBytes: number;
+    /** The folders of the workspace that even the broker does not see: Bailiff's home, and other workspaces. */
+    readonly closed: readonly string[];
+  };
+}
 
 export interface SandboxRequest {
   readonly scope: Scope;
@@ -91,7 +99,15 @@ export class LayoutPlanner {
     const layers: Layer[] = [];
     for (const [at, folder] of Object.entries({ '.': root, ...(gitFolder && { '.git': gitFolder }) })) {
       const stats = folder === root ? rootStats : folderAt(folder);
-      const request = { at, folder, stats, staged: !unstaged, closed: others, policyFiles: scope.policyFiles };
+      const request = {
+        at,
+        folder,
+        stats,
+        staged: !unstaged,
+        copiesForeign: !unstaged && !session,
+        closed: others,
+        policyFiles: scope.policyFiles,
+      };
       layers.push(await inspectLayer(this.#searchOf(request, scope, terms, machine, account), request));
     }
 
@@ -101,7 +117,15 @@ export class LayoutPlanner {
       ? this.#homes.lasting(forHome, session.env ?? process.env, taken, account === machine.account)
       : this.#homes.passing(forHome));
 
-    const whole = top && { at: '.', folder: top, stats: folderAt(top), staged: false, closed: others, policyFiles: [] };
+    const whole = top && {
+      at: '.',
+      folder: top,
+      stats: folderAt(top),
+      staged: false,
+      copiesForeign: false,
+      closed: others,
+      policyFiles: [],
+    };
     const tree = whole && (await inspectLayer(this.#searchOf(whole, scope, terms, machine, account), whole));
     const rest = tree ? restOfRepository(tree, scope.workspace) : undefined;
 

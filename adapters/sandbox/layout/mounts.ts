@@ -28,6 +28,8 @@ export interface Sources {
   standInsOf(layer: Layer): string;
   /** A path by which bubblewrap can reach this one. */
   reach(source: string): string;
+  /** The same, for a folder in which a session's monitor will cover what is hidden. */
+  live(source: string): string;
   readonly caches: readonly Cache[];
   /** The folder to show at `INJECTED`. */
   readonly injected: string;
@@ -77,7 +79,8 @@ export function scratchFolders(layout: Layout): string[] {
 export function bubblewrapArguments(layout: Layout, mounts: readonly Mount[], filter: number): string[] {
   const { account, loopbackPorts, publishedPorts } = layout;
   return [
-    ...baseArguments(filter),
+    // A session's bubblewrap is ended once it has done its work, and the supervisor ends the session.
+    ...baseArguments(filter).filter((word) => !layout.session || word !== '--die-with-parent'),
     '--clearenv',
     // The sandbox has then been started in a network namespace that was made for it.
     ...(loopbackPorts || publishedPorts.length > 0 ? ['--share-net'] : []),
@@ -133,7 +136,12 @@ function machineMounts(layout: Layout, { reach, scratch, caches, injected, lasti
   ];
 }
 
-function layerMounts(layer: Layer, { writable }: Layout, { overlayOf, standInsOf, reach }: Sources): Mount[] {
+function layerMounts(
+  layer: Layer,
+  { writable, session }: Layout,
+  { overlayOf, standInsOf, reach, live }: Sources,
+): Mount[] {
+  if (session) return [{ target: layer.folder, how: ['--ro-bind', live(layer.folder)] }];
   const placeOf = ({ path }: SeenEntry) => join(layer.folder, path);
   const bind = (option: string, target: string, source = target) => ({ target, how: [option, reach(source)] });
   const open = writable?.map(({ folder }) => folder).filter((folder) => isWithin(layer.folder, folder)) ?? [];
@@ -155,8 +163,9 @@ function layerMounts(layer: Layer, { writable }: Layout, { overlayOf, standInsOf
   ];
 }
 
-function restMounts({ rest }: Layout, { reach }: Sources): Mount[] {
+function restMounts({ rest, session }: Layout, { reach, live }: Sources): Mount[] {
   if (!rest) return [];
+  if (session) return [{ target: rest.folder, how: ['--ro-bind', live(rest.folder)] }];
   return [
     { target: rest.folder, how: ['--ro-bind', reach(rest.folder)] },
     // Git would take the files of an empty folder for deleted, and leaves those that it may not look at alone.

@@ -4,12 +4,11 @@ import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import { Worker } from 'node:worker_threads';
 import { type Libc, loadLibc } from '../../system/libc.ts';
-import { Notifications } from './notifications.ts';
+import { socketPair } from '../../system/pass-descriptor.ts';
+import { Listener } from '../../system/seccomp/listener.ts';
 import type { Place } from './resolve.ts';
 import { Restager } from './restage.ts';
 import type { ThreadData, ThreadMessage } from './thread.ts';
-
-const [AF_UNIX, SOCK_STREAM, SOCK_CLOEXEC] = [1, 1, 0o2000000];
 
 export type Command = Pick<ThreadData, 'program' | 'args' | 'env'>;
 
@@ -25,12 +24,7 @@ export interface ListenedProcess {
 /** Undefined where no listener can be had, and then nothing was started. The listener lasts until `stdout` closes. */
 export async function startListened(command: Command): Promise<ListenedProcess | undefined> {
   const libc = loadLibc();
-  const pair = (): [number, number] => {
-    const ends = new Int32Array(2);
-    const made = libc.declare('int socketpair(int, int, int, void *)')(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends);
-    libc.check(made, 'make a pair of sockets');
-    return [ends[0] ?? -1, ends[1] ?? -1];
-  };
+  const pair = () => socketPair(libc);
   const [[input, ownInput], [output, ownOutput], [stop, ownStop]] = [pair(), pair(), pair()];
   const worker = new Worker(createRequire(import.meta.url).resolve('#built/adapters/sandbox/renames/thread.js'), {
     workerData: { ...command, input, output, stop } satisfies ThreadData,
@@ -66,13 +60,13 @@ export async function startListened(command: Command): Promise<ListenedProcess |
 /** The slow part, which runs here so that one large folder keeps no other rename waiting. */
 class FolderMoves {
   readonly #listener: number;
-  readonly #notifications: Notifications;
+  readonly #notifications: Listener;
   readonly #restager: Restager;
   readonly #pending = new Map<bigint, { readonly device: number; readonly done: Promise<void> }>();
 
   constructor(libc: Libc, listener: number) {
     this.#listener = listener;
-    this.#notifications = new Notifications(libc, listener);
+    this.#notifications = new Listener(libc, listener);
     this.#restager = new Restager(libc);
   }
 

@@ -4,11 +4,11 @@ import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { loadLibc } from '../../system/libc.ts';
+import { poller } from '../../system/poll.ts';
+import { Listener } from '../../system/seccomp/listener.ts';
 import { isCloneThatCanCopy } from './clone-links.ts';
-import { listenForRenames, Notifications } from './notifications.ts';
+import { listenForRenames, renameOf } from './notifications.ts';
 import { folderFinder, type Place } from './resolve.ts';
-
-const POLLIN = 1;
 
 export interface ThreadData {
   readonly program: string;
@@ -35,26 +35,26 @@ send({ listener });
 if (listener !== undefined) serve(listener);
 
 function serve(descriptor: number): void {
-  const notifications = new Notifications(libc, descriptor);
+  const notifications = new Listener(libc, descriptor);
   const foldersOf = folderFinder(libc);
-  const poll = libc.declare('int poll(void *, unsigned long, int)');
-  // Two of `struct pollfd`. The upper half of each second word is what happened.
-  const waits = Int32Array.of(descriptor, POLLIN, stop, POLLIN);
+  const poll = poller(libc);
   for (;;) {
-    if (poll(waits, 2, -1) < 0) continue;
-    if (waits[3] !== POLLIN) return;
+    const [hasCall, mustStop] = poll([descriptor, stop], -1);
+    if (mustStop) return;
+    if (!hasCall) continue;
     const call = notifications.receive();
     if (!call) continue;
     let places: Place[] = [];
     let mustCopy = false;
     try {
-      if ('source' in call) places = foldersOf(call);
+      const rename = renameOf(call);
+      if (rename) places = foldersOf(rename);
       else mustCopy = isCloneThatCanCopy(call.thread);
     } catch {
       // The caller is gone or gave a bad address. The kernel has its own answer for that.
     }
     if (places.length > 0) send({ id: call.id, places });
-    else if (mustCopy) notifications.refuse(call.id, constants.errno.EXDEV);
+    else if (mustCopy) notifications.answer(call.id, constants.errno.EXDEV);
     else notifications.resume(call.id);
   }
 }

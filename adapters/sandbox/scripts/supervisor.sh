@@ -1,8 +1,8 @@
 #!/bin/bash
 # Usage: [--overlay NAME LOWER STAND_INS] [--cache PLACE LOWER FOLDER] [--scratch PLACE OPTIONS]
-#        [--share FOLDER] [--bind-folder FOLDER] [--bind SOURCE PLACE] [--seal-devices] -- COMMAND...
+#        [--bind-folder FOLDER] [--bind SOURCE PLACE] [--seal-devices] -- COMMAND...
 # Step 2 of a sandbox's start: the first process of an outer PID namespace, out of the command's sight. It makes the
-# mounts and starts bubblewrap. It lives until the daemon lets go of the lifeline (descriptor 4), by choice or by
+# mounts and starts bubblewrap, or for a session the monitor. It lives until the daemon lets go of the lifeline (descriptor 4), by choice or by
 # dying. The kernel then kills every process below it, and the mounts go with them.
 set -e
 
@@ -32,16 +32,6 @@ while [[ $1 != -- ]]; do
     --scratch)
       mount -nci -t tmpfs -o "$3" bailiff "$2"
       shift 3
-      ;;
-    # What is later mounted in this folder here then appears in the sandbox too.
-    --share)
-      mount -nci --rbind "$2" "$2"
-      mount -nci --make-rshared "$2"
-      mkdir covers
-      mount -nci -t tmpfs bailiff covers
-      (umask 777 && mkdir covers/folder && : >covers/file)
-      mount -nci --options-mode ignore -o remount,ro bailiff covers
-      shift 2
       ;;
     # These two serve a command that runs as another user, who may have no way into the folders around a source.
     --bind-folder)
@@ -73,19 +63,4 @@ set +e
   "$@" </dev/null 3<job 4<&- 5>stdout 6>stderr 7<stdin 8<bubblewrap-options 9<filter
   echo "bailiff: exit $?"
 } &
-# What a session's daemon asks for.
-while read -r -u 4 verb request; do
-  outcome=ok
-  case $verb in
-    # The overlays have looked up something that has since been replaced.
-    remount) for overlay in ./*-overlay; do mount -nci --options-mode ignore -o remount bailiff "$overlay"; done ;;
-    # Entries of the shared folder must be closed.
-    cover)
-      while IFS= read -r -d '' place; do
-        if [[ -d $place ]]; then cover=covers/folder; else cover=covers/file; fi
-        mount -nci --bind "$cover" "$place" || [[ ! -e $place ]] || outcome=failed
-      done <to-cover
-      ;;
-  esac
-  echo "bailiff: answer $request $outcome"
-done
+read -r -u 4

@@ -10,8 +10,8 @@ __bailiff_report() {
   builtin printf '%s\0%s\0' "$@" >>/run/bailiff/io/events
 }
 
-# Reports the command that has ended, and waits for the next. Meanwhile the shell stands in no folder of the workspace,
-# since an overlay cannot notice that such a folder was replaced from outside.
+# Reports the command that has ended, and waits for the next. The folder is entered anew for each, since an undo or the
+# person may have replaced it.
 __bailiff_next() {
   local folder=$PWD previous=${OLDPWD-} size words uptime last rest
   builtin cd / || builtin :

@@ -39,7 +39,7 @@ export interface ShellJob {
   readonly relayed?: Relayed | undefined;
 }
 
-/** Runs a command in a lasting shell, in its turn, and gives what it printed and what it changed in the draft. */
+/** Runs a command in a lasting shell, in its turn, and gives what it printed and what it changed. */
 export async function performInShell(job: ShellJob, mandate: Mandate): Promise<Outcome> {
   const { shell, payload, scope, cwd, relayed } = job;
   const { id, signal } = mandate;

@@ -88,6 +88,7 @@ export class LastingShell {
       tenant,
       credential: () => this.#credential,
       veto: (effect: Effect) => this.veto?.(effect),
+      hasVeto: () => this.veto !== undefined,
     };
     const session = await this.#sessions.open({ owner, about: { shell: this.#name }, profile: {} });
     this.#open = { session, bash: new Bash(session.sandbox, join(workspace.root, base)) };

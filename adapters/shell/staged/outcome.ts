@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Mandate, Outcome } from '../../../src/engine/adapter.ts';
-import type { Changeset } from '../../../src/engine/changeset.ts';
+import { withSteps } from '../../../src/engine/changeset.ts';
 import type { Change } from '../../../src/protocol/result.ts';
 import { explained } from '../../paths/failures.ts';
 import { childOf, shown } from '../../paths/names.ts';
@@ -63,7 +63,7 @@ export async function stagedOutcome(
   const setTimes = () => times.apply().catch(() => {});
   // The engine commits no changeset that is empty.
   if (changeset.changes.length + remarks.effects.length === 0) await setTimes();
-  const timed: Changeset = Object.assign(Object.create(changeset), { commit: () => changeset.commit().then(setTimes) });
+  const timed = withSteps(changeset, { commit: () => changeset.commit().then(setTimes) });
   return { ...outcome, changeset: timed, warnings: [...warnings, ...times.warnings] };
 }
 

@@ -38,6 +38,12 @@ export class ContentRecorder {
     return scanTree(address, path, this.#pace, record, eachOwnChild);
   }
 
+  /** Whether the budget for hashes still reaches this file. */
+  wants({ path, size }: State): boolean {
+    const { files, bytes } = toolFolderOf(path) === undefined ? this.#hashes : this.#toolHashes;
+    return (files > 0 && bytes >= size) || path.endsWith('/index');
+  }
+
   /** Records one file, and leaves it as it is. */
   async file(address: Address, state: State): Promise<State> {
     this.#bytes += state.size;

@@ -13,12 +13,14 @@ export interface Entry {
   readonly after?: Side | undefined;
   /** Absent for a folder that only changes its mode. */
   readonly swap?: Swap;
+  /** For a session's step: where each side's content is if not in the workspace, and whether the change is real already. */
+  readonly kept?: Readonly<Record<'before' | 'after', string | undefined>> & { readonly isMade: boolean };
   /** A folder that is made or removed, with something inside that says so. */
   readonly implied: boolean;
 }
 
 /** Every path that a manifest changes, sorted. */
-export async function entriesOf({ swaps, modes }: Manifest, pace: Pace): Promise<Entry[]> {
+export async function entriesOf({ header, swaps, modes }: Manifest, pace: Pace): Promise<Entry[]> {
   const entries: Entry[] = [];
   for (const swap of swaps) {
     const filled = new Set<string>();
@@ -37,7 +39,19 @@ export async function entriesOf({ swaps, modes }: Manifest, pace: Pace): Promise
     const folder = (mode: number) => ({ type: 'dir', mode, size: 0 }) as const;
     if (from !== to) entries.push({ path, before: folder(from), after: folder(to), implied: false });
   }
-  return entries.sort(byPath);
+  return header.isStepwise ? netEntries(entries) : entries.sort(byPath);
+}
+
+/** What a session's steps come to at each path, sorted. They are given in the order in which they were taken. */
+export function netEntries(steps: readonly Entry[]): Entry[] {
+  const net = new Map<string, Entry>();
+  for (const step of steps) {
+    const { before, swap, kept: first } = net.get(step.path) ?? step;
+    net.set(step.path, { ...step, before, swap, kept: step.kept && { ...step.kept, before: first?.before } });
+  }
+  const entries = [...net.values()].filter(({ before, after }) => before || after);
+  const filled = new Set(entries.map(({ path }) => parentOf(path)));
+  return entries.map((it) => ({ ...it, implied: filled.has(it.path) && !(it.before && it.after) })).sort(byPath);
 }
 
 export function changeOf({ path, before, after }: Entry): Change {

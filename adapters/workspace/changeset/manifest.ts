@@ -34,6 +34,8 @@ export interface ManifestHeader extends Roots {
   readonly outputWeight?: number;
   /** The swaps of build output have been taken out to make room, so an undo leaves that as it is. */
   readonly outputDropped?: boolean;
+  /** It records a session's steps. Each swap is then one entry, may lie within another, and may come after one of its own path. */
+  readonly isStepwise?: boolean;
   /** Set when the home is on another mount. The swaps then go through temporary names that carry this tag. */
   readonly beside?: string;
 }

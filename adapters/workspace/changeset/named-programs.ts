@@ -1,8 +1,7 @@
 import { changesPrograms, MAX_SETTINGS_BYTES, settingsFormatOf } from '../../../src/policy/tool-settings/programs.ts';
+import { INSTALLED } from '../../paths/names.ts';
 import type { ContentOf } from './diff.ts';
 import type { Entry } from './entries.ts';
-
-const INSTALLED = /(?:^|\/)(?:node_modules|site-packages)\//;
 
 /** For a tool's settings file: whether the change makes it name a program. Undefined for any other path. */
 export function namesProgram(resource: string, entry: Entry, contentOf: ContentOf): Promise<boolean> | undefined {

@@ -103,15 +103,24 @@ async function describe(context: StagingContext, manifest: Manifest, changeFolde
   };
 }
 
-function examine<T>(
+/** The new content is in a changeset folder, or for a session's steps in the `folder` of its journal. */
+export function examine<T>(
   { scope, phases, known }: StagingContext,
-  { entries, byPath, changeFolder }: Pick<Staged, 'entries' | 'byPath' | 'changeFolder'>,
+  {
+    entries,
+    byPath,
+    changeFolder,
+    folder,
+  }: Pick<Staged, 'entries' | 'byPath'> & { changeFolder?: ChangesetFolder; folder?: string },
   look: (examined: Examined) => Promise<T>,
 ): Promise<T> {
   const { workspace } = scope;
   return withWalker(workspace, (walker) => {
     const views = viewsOf(byPath, walker, changeFolder);
-    const places = { stagedIn: changeFolder.folder, workspaceRoots: [workspace.root, ...scope.otherRoots] };
+    const places = {
+      stagedIn: folder ?? changeFolder?.folder ?? '',
+      workspaceRoots: [workspace.root, ...scope.otherRoots],
+    };
     return look({ workspace, entries, views, names: known.of(scope).names, phases, ...places, pace: pacer() });
   });
 }

@@ -41,9 +41,14 @@ export class TreeView {
 
   /** It lasts until the next question. */
   address(path: string): Address {
-    const entry = this.#side === 'after' ? this.#entries.get(path) : undefined;
-    const staged = entry?.swap && this.#changeFolder?.incoming(entry.swap.slot);
-    return entry && staged ? placeIn(staged, entry) : this.#walker.at(path);
+    return this.placeApart(path) ?? this.#walker.at(path);
+  }
+
+  /** The absolute place of content that the workspace itself does not have now. */
+  placeApart(path: string): string | undefined {
+    const entry = this.#entries.get(path);
+    const staged = this.#side === 'after' && entry?.swap && this.#changeFolder?.incoming(entry.swap.slot);
+    return entry && staged ? placeIn(staged, entry) : entry?.kept?.[this.#side];
   }
 
   /** The content of a regular file of at most `maxBytes`. */

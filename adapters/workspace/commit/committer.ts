@@ -50,12 +50,17 @@ export class Committer {
       );
       await explained('commit the changes', mayAddRemote ? () => notingRemotes(this.#home, header, work) : work);
       failed = false;
-      this.#onCommitted(manifest.header.weight);
+      this.noteKept(header);
     } finally {
       if (changeFolder.phase === 'staged' || changeFolder.phase === 'parked') await changeFolder.drop();
       else if (changeFolder.phase !== 'undo')
         this.#unsettled.add({ changeFolder, key: keyOf(manifest.header), failed });
     }
+  }
+
+  /** Undo data has been added, which may take the rest past its limit. */
+  noteKept({ weight }: Manifest['header']): void {
+    this.#onCommitted(weight);
   }
 
   /** Why this changeset could not be committed now, if the cause is one that can pass. */

@@ -50,7 +50,7 @@ export async function prepare(
 /** A file that takes another's place gets its access list and extended attributes, as if it had been written in place. */
 function keepAttributes({ path, slot, before: [old], after: [made] }: Swap, from: ChangesetFolder, walker: PathWalker) {
   const here = old?.type === 'file' ? walker.find(path) : undefined;
-  if (here === undefined || made?.type !== 'file') return;
+  if (here === undefined || made?.type !== 'file' || made.hasOwnAttributes) return;
   const incoming = from.incoming(slot);
   if (copyAttributes(here, incoming, () => setMode(incoming, 0o600))) setMode(incoming, workingMode(made));
 }

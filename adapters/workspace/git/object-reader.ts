@@ -1,8 +1,11 @@
 import { createHash } from 'node:crypto';
-import { decodeName } from '../../paths/names.ts';
+import { childOf, decodeName } from '../../paths/names.ts';
+import type { Pace } from '../../paths/pace.ts';
 import { type Algorithm, algorithmOf, type GitProcess, type ObjectStore } from './object-store.ts';
 
 const MAX_OBJECT_BYTES = 32 << 20;
+/** A few trees that name one another many times can spell out billions of paths. */
+const MAX_NEW_TREES = 100_000;
 
 export interface Commit {
   readonly tree: string;
@@ -38,26 +41,75 @@ export class ObjectReader {
     let entry: TreeEntry | undefined = { mode: '40000', id: root };
     for (const name of path.split('/')) {
       if (entry?.mode !== '40000') return null;
-      const { id }: TreeEntry = entry;
-      if (!this.#trees.has(id)) this.#trees.set(id, parseTree(await this.#read(id, 'tree'), id.length / 2));
-      const tree = this.#trees.get(id);
+      const tree = await this.#tree(entry.id);
       if (!tree) return undefined;
       entry = tree.get(name);
     }
     return entry ?? null;
   }
 
+  /** The commit that an id stands for, through any tags. Null for a tag of a tree or a file, and undefined if it cannot be read. */
+  async peel(id: string): Promise<string | null | undefined> {
+    if (await this.commit(id)) return id;
+    const [, target, type] =
+      /^object ([0-9a-f]+)\ntype (\w+)/.exec((await this.#read(id, 'tag'))?.toString('latin1') ?? '') ?? [];
+    if (target === undefined) return (await this.#read(id, 'blob')) ? null : undefined;
+    return type === 'commit' || type === 'tag' ? this.peel(target) : null;
+  }
+
+  /** Visits each file of a commit that none of the `bases` has at that path. False if some tree could not be read. */
+  async eachNewFile(
+    commit: string,
+    bases: readonly string[],
+    visit: (path: string, entry: TreeEntry) => Promise<void>,
+    pace: Pace,
+  ): Promise<boolean> {
+    const rootOf = async (id: string) => (await this.commit(id))?.tree;
+    const known: (string | undefined)[] = [];
+    for (const base of bases) known.push(await rootOf(base));
+    const waiting = [{ folder: '.', id: await rootOf(commit), known }];
+    for (const { folder, id, known: others } of waiting) {
+      const tree = id === undefined || waiting.length > MAX_NEW_TREES ? undefined : await this.#tree(id);
+      if (!tree) return false;
+      const earlier: (Map<string, TreeEntry> | undefined)[] = [];
+      for (const other of others) if (other) earlier.push(await this.#tree(other));
+      for (const [name, entry] of tree) {
+        const there = earlier.flatMap((it) => it?.get(name) ?? []);
+        if (there.some((it) => it.id === entry.id && it.mode === entry.mode)) continue;
+        const path = childOf(folder, name);
+        if (!/^0*40000$/.test(entry.mode)) await visit(path, entry);
+        else
+          waiting.push({
+            folder: path,
+            id: entry.id,
+            known: there.filter(({ mode }) => mode === '40000').map((it) => it.id),
+          });
+        await pace();
+      }
+    }
+    return true;
+  }
+
+  async #tree(id: string): Promise<Map<string, TreeEntry> | undefined> {
+    if (!this.#trees.has(id)) this.#trees.set(id, parseTree(await this.#read(id, 'tree'), id.length / 2));
+    return this.#trees.get(id);
+  }
+
   close(): void {
     for (const batch of this.#batches.values()) batch.close();
   }
 
-  async #read(id: string, type: 'commit' | 'tree'): Promise<Buffer | undefined> {
+  async #read(id: string, type: 'commit' | 'tree' | 'tag' | 'blob'): Promise<Buffer | undefined> {
     const algorithm = algorithmOf(id);
-    const batch = this.#batches.get(algorithm) ?? new Batch(this.#store.start(algorithm, ['cat-file', '--batch']));
-    this.#batches.set(algorithm, batch);
-    const content = await batch.ask(id);
+    const content = (await this.#store.readLoose(id)) ?? (await this.#batchFor(algorithm).ask(id));
     const hash = content && createHash(algorithm).update(`${type} ${content.length}\0`).update(content).digest('hex');
     return hash === id ? content : undefined;
+  }
+
+  #batchFor(algorithm: Algorithm): Batch {
+    const batch = this.#batches.get(algorithm) ?? new Batch(this.#store.start(algorithm, ['cat-file', '--batch']));
+    this.#batches.set(algorithm, batch);
+    return batch;
   }
 }
 

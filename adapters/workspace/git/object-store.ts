@@ -1,11 +1,14 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, Readable, type Writable } from 'node:stream';
+import { inflateSync } from 'node:zlib';
 import { startConfined } from '../../confinement/confined.ts';
 import { findProgram } from '../../confinement/programs.ts';
+import { readAt } from '../../paths/content.ts';
 import { TOOL_PATH } from '../../paths/system-tool.ts';
 import { withAlternates } from './object-files.ts';
 
+const MAX_LOOSE_BYTES = 64 * 1024;
 const TIMEOUT_MS = 120_000;
 const SETTINGS = '[core]\nbare = true\ncommitGraph = false\nmultiPackIndex = false\nrepositoryformatversion = 1\n';
 
@@ -79,6 +82,20 @@ export class ObjectStore {
         kill() {},
       };
     }
+  }
+
+  /** The content of a small object that has a file of its own. Every commit needs a few, and git takes longer to start. */
+  async readLoose(id: string): Promise<Buffer | undefined> {
+    for (const folder of this.#given.folders) {
+      try {
+        const packed = await readAt(`${folder}/${id.slice(0, 2)}/${id.slice(2)}`, MAX_LOOSE_BYTES);
+        const object = inflateSync(packed, { maxOutputLength: MAX_LOOSE_BYTES });
+        return object.subarray(object.indexOf(0) + 1);
+      } catch {
+        // Git is asked for it.
+      }
+    }
+    return undefined;
   }
 
   /** Gives each line that git prints to `onLine`, and says whether git succeeded. */

@@ -43,6 +43,20 @@ export async function notingRemotes(home: string, roots: Roots, commit: () => Pr
   }
 }
 
+/** Before a session's broker changes the settings: notes the addresses that the new file `settings` brings. Without one, every address that is not the person's now counts as an agent's. */
+export async function notingSettings(home: string, roots: Roots, settings: string | undefined): Promise<void> {
+  const before = (await ownRemotes(home, roots)).map(({ url }) => hashOf(url));
+  const after = settings === undefined ? undefined : await remotesIn(settings);
+  const agents = [...read(home, roots).agents, ...(after ?? []).map(({ url }) => hashOf(url))].filter(
+    (hash) => !before.includes(hash),
+  );
+  const isKnown = after !== undefined && read(home, roots).before === undefined;
+  writePrivateFile(
+    fileOf(home, roots),
+    JSON.stringify({ agents: [...new Set(agents)], ...(!isKnown && { before }) } satisfies Provenance),
+  );
+}
+
 function isOwn({ agents, before }: Provenance, url: string): boolean {
   return before ? before.includes(hashOf(url)) : !agents.includes(hashOf(url));
 }
@@ -70,8 +84,11 @@ export function repositoryOf({ root, gitFolder }: Roots): string | undefined {
 /** Undefined if the settings cannot be read. */
 async function remotesOf(roots: Roots): Promise<RemoteSetting[] | undefined> {
   const repository = repositoryOf(roots);
-  if (!repository) return [];
-  const query = ['config', '--file', join(repository, 'config'), '--no-includes', '--null', '--list'];
+  return repository ? remotesIn(join(repository, 'config')) : [];
+}
+
+async function remotesIn(file: string): Promise<RemoteSetting[] | undefined> {
+  const query = ['config', '--file', file, '--no-includes', '--null', '--list'];
   const listing = await runSystemTool('git', query, { env: { GIT_DIR: '/dev/null' }, timeoutMs: 10_000 });
   const found = listing?.matchAll(/(?<=^|\0)((?:remote|submodule)\.[^\0\n]+\.(?:push)?url)\n([^\0]+)\0/g);
   return found && Array.from(found, ([, key = '', url = '']) => ({ key, url }));

@@ -47,7 +47,8 @@ export async function isInnerPointer(workspace: Workspace, views: Views, { path,
   }
   const target = nameOf(path) === '.git' ? await gitFolderOf(workspace, view, folder) : undefined;
   if (target === undefined || !INNER_GIT_FOLDER.test(target)) return false;
-  return !after || view.state(`${target}/HEAD`)?.type === 'file';
+  // Git writes a new worktree's pointer before its `HEAD`, and a session's pointer is judged as soon as it is written.
+  return !after || view.state(target)?.type === 'dir';
 }
 
 /** Whether a submodule's `core.worktree` is absent, or names the folder whose pointer leads back to it. */

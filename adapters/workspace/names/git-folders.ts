@@ -4,9 +4,18 @@ import { childOf } from '../../paths/names.ts';
 import type { TreeView, Views } from '../changeset/views.ts';
 
 /** The entries of a git folder that make it one, or by which it can name a program. */
-const TELLING_NAME =
-  /(?<=^|\/)(?:HEAD|objects|refs|commondir|config|config\.worktree|hooks|modules|worktrees|rebase-merge|sequencer)(?=\/|$)/g;
-const DEFINING_NAMES = ['HEAD', 'objects', 'refs', 'commondir'];
+export const DEFINING_NAMES = ['HEAD', 'objects', 'refs', 'commondir'];
+export const TELLING_NAMES = [
+  ...DEFINING_NAMES,
+  'config',
+  'config.worktree',
+  'hooks',
+  'modules',
+  'worktrees',
+  'rebase-merge',
+  'sequencer',
+];
+const TELLING_NAME = new RegExp(`(?<=^|/)(?:${TELLING_NAMES.join('|').replace('.', '\\.')})(?=/|$)`, 'g');
 const ALREADY_NAMED = /\.git$|(?:^|\/)\.git\//;
 
 export class GitFolderNames {

@@ -32,6 +32,11 @@ export class LinkNames {
     }
   }
 
+  /** Where the links end. */
+  get paths(): string[] {
+    return [...this.#byTarget.keys()];
+  }
+
   /** The names that one link gives to `path`. With `isLink`, also those that it would redirect. */
   direct(path: string, isLink: boolean): string[] {
     const names = isLink ? (this.#byPassed.get(path) ?? []).map(({ name }) => name) : [];

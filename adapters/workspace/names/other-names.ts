@@ -37,7 +37,10 @@ export class OtherNames {
 
   /** For effects that are not staged. It goes by the workspace as it is now. */
   async namer(purpose: 'read' | 'change'): Promise<Namer> {
-    const sets = await this.#links(purpose);
+    return this.#namerOf(await this.#links(purpose));
+  }
+
+  #namerOf(sets: readonly LinkNames[]): Namer {
     return (effects) =>
       withWalker(this.#workspace, async (walker) => {
         const [gitFolders, pace] = [new GitFolderNames(viewsOf(new Map(), walker)), pacer()];
@@ -73,6 +76,21 @@ export class OtherNames {
         return [...names, ...guarded.flatMap((name) => inside.map((it) => `${name}/${it}`))];
       },
     };
+  }
+
+  /** A `namer` for changes, with the paths that links lead to. Only these, and what is below them, have names by links. */
+  async linkedPaths(): Promise<{ namer: Namer; linked: string[] }> {
+    const sets = await this.#links('change');
+    return { namer: this.#namerOf(sets), linked: sets.flatMap((links) => links.paths) };
+  }
+
+  hardLinksOf(path: string): Promise<string[]> {
+    return this.#index.hardLinksOf(path);
+  }
+
+  /** A session has made a link or moved a folder, so the next question waits for a new look at the whole tree. */
+  expire(): void {
+    this.#index.expire();
   }
 
   /** The git folders of the workspace. */

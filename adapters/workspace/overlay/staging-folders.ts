@@ -15,7 +15,7 @@ import { OverlayMarks } from './marks.ts';
 /** The `statfs` types of overlayfs, NFS, CIFS, SMB2, 9p and eCryptfs, none of which can hold an upper folder. */
 const UNFIT_FILESYSTEMS = [0x794c7630, 0x6969, 0xff534d42, 0xfe534d42, 0x01021997, 0xf15f];
 
-/** A staging folder with a file of this name has a session's work in it, and is not removed until that is recovered. */
+/** A staging folder with a file of this name has the unsaved draft of an earlier release's session, and is not removed until that is recovered. */
 export const KEEP_MARK = 'keep';
 
 /**

@@ -1,4 +1,5 @@
-import { appendFile, mkdir, readFile } from 'node:fs/promises';
+import { appendFileSync, mkdirSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { flushAll } from '../../paths/flush.ts';
@@ -9,24 +10,32 @@ const ID_BYTES = 20;
 export class IdFile {
   readonly #file: string;
   #isLinked = false;
+  #isUnsynced = false;
 
   constructor(file: string) {
     this.#file = file;
   }
 
-  /** Durably. */
+  /** Makes these durable, along with all that has been appended. */
   async add(ids: readonly string[]): Promise<void> {
-    if (ids.length === 0) return;
-    const bytes = Buffer.alloc(ids.length * ID_BYTES);
-    for (const [row, id] of ids.entries()) bytes.write(id, row * ID_BYTES, ID_BYTES, 'hex');
+    this.append(ids);
+    if (!this.#isUnsynced) return;
+    this.#isUnsynced = false;
     const folder = dirname(this.#file);
-    if (!this.#isLinked) await mkdir(folder, { recursive: true, mode: 0o700 });
-    await appendFile(this.#file, bytes, { mode: 0o600 });
     await flushAll([this.#file, ...(this.#isLinked ? [] : [folder, `${dirname(folder)}/.`])]);
     this.#isLinked = true;
   }
 
-  /** Tells whether an id was in the set at this call. A write that was cut short shifts the rows, so none is assumed. */
+  append(ids: readonly string[]): void {
+    if (ids.length === 0) return;
+    const bytes = Buffer.alloc(ids.length * ID_BYTES);
+    for (const [row, id] of ids.entries()) bytes.write(id, row * ID_BYTES, ID_BYTES, 'hex');
+    if (!this.#isLinked) mkdirSync(dirname(this.#file), { recursive: true, mode: 0o700 });
+    appendFileSync(this.#file, bytes, { mode: 0o600 });
+    this.#isUnsynced = true;
+  }
+
+  /** Tells whether an id was in the set at this call. The bytes are searched whole, since a write that was cut short moves every later id off its row. */
   async load(): Promise<(id: string) => boolean> {
     const bytes = await readFile(this.#file).catch((error) => {
       if (errnoOf(error) !== 'ENOENT') throw error;

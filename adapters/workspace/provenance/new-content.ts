@@ -28,7 +28,8 @@ export async function ownAmong(
   // What was just fetched is new to the repository too.
   const hasFetched = entries.some(({ path }) => path.endsWith('/FETCH_HEAD'));
   const store = hasFetched ? undefined : await repositories.storeOf(await repositories.folders('before'));
-  const missing = new Set(await store?.missing(blobs.flatMap(({ ids }) => ids)));
+  const added = entries.some(({ kept }) => kept?.isMade) && !hasFetched ? await repositories.arrivals() : [];
+  const missing = new Set([...added, ...((await store?.missing(blobs.flatMap(({ ids }) => ids))) ?? [])]);
   const moved = new Set(movedAway.map((key) => key.slice(0, key.indexOf(' '))));
   const own = blobs.filter(
     ({ key, ids }) => wasOwn(key) || ids.some((id) => moved.has(id)) || ids.every((id) => missing.has(id)),

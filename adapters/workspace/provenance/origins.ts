@@ -109,6 +109,20 @@ export class Origins {
     return { fromRepository, recoverable: fromRepository || commits.switched };
   }
 
+  /** Whether git can bring back what an entry displaces: the work tree's commit has it, or a stash, or a commit that it is leaving. */
+  async isKeptByGit(entry: Entry, checkout: Checkout): Promise<boolean> {
+    const history = this.#history;
+    const commits = [...(await history.current(checkout.before)), ...(await history.stashed(checkout.before))];
+    const [path, [some]] = [checkout.pathIn(entry.path), commits];
+    const blobs = some === undefined ? [] : await blobIdsOf(this.#examined.views.before, entry.path, algorithmOf(some));
+    if (blobs.length === 0) return false;
+    if ((await history.having(commits, path, blobs)).length > 0) return true;
+    return (
+      this.#known.wasReal(versionKey(path, blobs[0] ?? '', isExecutable(entry.before))) ||
+      this.#isOnOtherBranch(checkout, path, blobs)
+    );
+  }
+
   async #modeAt(commit: string, path: string): Promise<string | null> {
     const entry = await this.#history.reader.entryAt(commit, path);
     return entry === null ? null : (entry?.mode ?? 'unknown');

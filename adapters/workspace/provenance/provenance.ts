@@ -9,6 +9,7 @@ import type { Sides } from '../changeset/views.ts';
 import { keyOf } from '../commit/committer.ts';
 import { blobIdsOf } from '../git/blob-ids.ts';
 import { algorithmOf } from '../git/object-store.ts';
+import { broughtByRefs } from './brought.ts';
 import { History } from './history.ts';
 import { IdFile } from './id-file.ts';
 import { Losses } from './losses.ts';
@@ -50,15 +51,23 @@ export class Provenance {
     request: TraceRequest,
   ): Promise<{ readonly trace: Trace; readonly findings: Findings }> {
     const repositories = new Repositories(examined);
-    let opened: Promise<Origins> | undefined;
-    const origins = () => (opened ??= this.#origins(examined, repositories));
+    let opened: Promise<{ origins: Origins; history: History; wasReal(key: string): boolean }> | undefined;
+    const open = () => (opened ??= this.#open(examined, repositories));
+    const origins = async () => (await open()).origins;
     const owner = ownerOf(request);
     const isOwn: TraceContext['isOwn'] = (entry) => this.#made.isOwn(owner, entry);
     const wasOwn = (key: string) => this.#made.wasOwn(owner, key);
     try {
       const own = { isOwn, wasOwn, ownPaths: this.#made.pathsOf(owner) };
       const traced = await trace(effects, { ...examined, ...own, request, repositories, origins });
-      const versions = await versionsOf(traced.guarded, examined, repositories);
+      const history = async () => (await open()).history;
+      const brought = await broughtByRefs({
+        ...examined,
+        request,
+        history,
+        wasReal: async (key) => (await open()).wasReal(key),
+      });
+      const versions = [...(await versionsOf(traced.guarded, examined, repositories)), ...brought.versions];
       const all = [...traced.effects.keys()];
       const author = { actor: request.actor, session: request.session, at: Date.now() };
       // Without a session an actor's own files count as they go, as anyone's do, but they do not add up.
@@ -74,16 +83,25 @@ export class Provenance {
         }));
       const destroyedEarlier = this.losses.reserve(id, request, losses, examined.views.before);
       const { made, putAway, copies } = traced;
-      return { trace: { effects: all, destroyedEarlier }, findings: { request, made, putAway, copies, versions } };
+      return {
+        trace: { effects: [...all, ...brought.effects], destroyedEarlier },
+        findings: { request, made, putAway, copies, versions },
+      };
     } finally {
       await repositories.close();
     }
   }
 
   /** An object must be on record as an agent's before it is in the repository, where it would pass for the person's. */
-  async beforeCommit(examined: Examined): Promise<void> {
+  async beforeCommit(examined: Examined, findings?: Findings): Promise<void> {
+    await this.#realVersions.add(findings?.versions ?? []);
     const repositories = new Repositories(examined);
     await this.#agentObjects.add(await repositories.arrivals().finally(() => repositories.close()));
+  }
+
+  /** For an object that a session is about to write. It is made durable with the session's round. */
+  noteArrival(id: string): void {
+    this.#agentObjects.append([id]);
   }
 
   /** The change is real by now. A failure here, as on a full disk, only leaves these records short. */
@@ -94,16 +112,18 @@ export class Provenance {
       await this.#made.record(owner, findings?.made ?? new Set(), entries);
       this.#made.recordPutAway(owner, findings?.putAway ?? []);
       this.losses.record(id, findings?.request.approved === true);
-      await this.#realVersions.add(findings?.versions ?? []);
+      await Promise.all([this.#realVersions.add(findings?.versions ?? []), this.#agentObjects.add([])]);
     } catch {}
   }
 
-  async #origins(examined: Examined, repositories: Repositories): Promise<Origins> {
+  async #open(examined: Examined, repositories: Repositories) {
     const arriving = new Set(await repositories.arrivals());
     const [isRecorded, wasReal] = [await this.#agentObjects.load(), await this.#realVersions.load()];
-    const isArriving = (id: string) => arriving.has(id);
+    const isMade = examined.entries.some(({ kept }) => kept?.isMade);
+    // A session that repacks the repository writes the person's objects anew, and those were not recorded.
+    const isArriving = (id: string) => arriving.has(id) && (!isMade || isRecorded(id));
     const history = new History(repositories, await repositories.reader(), (id) => isArriving(id) || isRecorded(id));
-    return new Origins(examined, repositories, history, { isArriving, wasReal });
+    return { origins: new Origins(examined, repositories, history, { isArriving, wasReal }), history, wasReal };
   }
 }
 

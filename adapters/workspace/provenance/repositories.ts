@@ -74,7 +74,8 @@ export class Repositories {
     const staged = new Map<string, string>();
     for (const { path, before, after } of this.#store ? [] : entries) {
       const name = after?.type === 'file' && !before ? objectFileOf(path) : undefined;
-      if (name !== undefined) staged.set(name, views.after.address(path));
+      const place = name && views.after.placeApart(path);
+      if (name && place) staged.set(name, place);
     }
     this.#store ??= await this.storeOf(await this.folders('before'), staged);
     return this.#store;
@@ -93,7 +94,8 @@ export class Repositories {
     const lists: string[][] = [];
     for (const { path } of brought) lists.push(await idsIn(views.after, path, pace));
     const ids = lists.flat();
-    if (ids.length === 0) return ids;
+    // A session's objects were recorded as they arrived, and the repository has them by now.
+    if (ids.length === 0 || files.every(({ kept }) => kept?.isMade)) return ids;
     const folders = await this.folders('before');
     // Git writes no loose object that its repository has, so a plain `git add` or `git commit` needs no search.
     const isPlain = ({ path, after }: Entry) =>

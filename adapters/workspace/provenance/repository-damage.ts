@@ -79,8 +79,7 @@ async function isWhole(
   repositories: Repositories,
 ) {
   const { views, names } = examined;
-  const staged = new Set(side === 'after' ? examined.entries.map(({ path }) => path) : []);
-  const placeOf = (path: string) => (staged.has(path) ? views.after.address(path) : names.onDisk(path));
+  const placeOf = (path: string) => views[side].placeApart(path) ?? names.onDisk(path);
   const files = new Map<string, string>();
   for await (const path of views[side].files(`${refs.common}/objects`)) {
     const name = lost.has(path) ? undefined : objectFileOf(path);

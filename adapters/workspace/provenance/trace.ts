@@ -17,6 +17,12 @@ const IN_GIT_FOLDER = /(?:^|\/)\.git(?:\/|$)/;
 /** What git changes whenever it puts another commit or a stash into a work tree, or removes one. */
 const CHECKOUT_STATE = /(?:^|\/)\.git(?:\/(?:.+\/)?(?:index|HEAD|refs\/stash))?$/;
 
+/** The subcommands that put another commit's files into a work tree, or a stash's. */
+const CHECKING_OUT = [
+  ...['checkout', 'switch', 'restore', 'reset', 'merge', 'pull', 'rebase', 'cherry-pick', 'revert', 'am', 'bisect'],
+  ...['stash', 'clean', 'read-tree', 'checkout-index', 'sparse-checkout', 'worktree', 'merge-recursive', 'clone'],
+];
+
 export interface TraceContext extends ContentContext {
   readonly request: TraceRequest;
   origins(): Promise<Origins>;
@@ -44,7 +50,7 @@ export async function trace(effects: ReadonlyMap<Effect, Entry>, context: TraceC
   const [guarded, counted] = [new Set<Entry>(), new Set<Entry>()];
   /** The git folder of each counted entry that holds history. */
   const history = new Map<Entry, string>();
-  let ranGit = false;
+  let ranGit = CHECKING_OUT.includes(request.git ?? '');
   for (const [effect, entry] of effects) {
     const { resource, aliases = [] } = effect;
     ranGit ||= entry.before !== undefined && [resource, ...aliases].some((name) => CHECKOUT_STATE.test(name));
@@ -164,5 +170,11 @@ async function originOf(entry: Entry, searchHistory: boolean, context: TraceCont
   // A folder has no content, and each file in it has an effect of its own.
   if (entry.before?.type === 'dir' && !entry.after && entry.implied) return FROM_REPOSITORY;
   const checkout = await repositories.checkoutOf(entry.path);
-  return checkout ? (await context.origins()).of(entry, checkout, searchHistory) : NO_ORIGIN;
+  if (!checkout) return NO_ORIGIN;
+  const origins = await context.origins();
+  // Git removes a file before it moves `HEAD`. Whether the removal belonged to a checkout is judged again with its round.
+  const isUnderWay = searchHistory && request.git !== undefined && !entry.after;
+  return isUnderWay && (await origins.isKeptByGit(entry, checkout))
+    ? FROM_REPOSITORY
+    : origins.of(entry, checkout, searchHistory);
 }

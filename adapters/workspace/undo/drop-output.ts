@@ -1,10 +1,11 @@
 import { renameSync } from 'node:fs';
+import { isBuildOutput } from '../../paths/build-output.ts';
 import { flushAll } from '../../paths/flush.ts';
 import { pacer } from '../../paths/pace.ts';
 import { removeTree } from '../../paths/trees.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import { readManifest, writeManifest } from '../changeset/manifest.ts';
-import { isBuildOutput, weigh } from './weight.ts';
+import { weigh } from './weight.ts';
 
 /** Takes the build output out of an action's undo data, and gives the weight that is left. The rest can still be undone. */
 export async function dropBuildOutput(changeFolder: ChangesetFolder): Promise<number> {

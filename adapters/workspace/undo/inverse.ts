@@ -1,4 +1,6 @@
 import { lutimesSync } from 'node:fs';
+import type { Changeset } from '../../../src/engine/changeset.ts';
+import type { KeptChanges } from '../../../src/engine/history/kept-changes.ts';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
 import { hashAt } from '../../paths/content.ts';
 import { parentOf, shown } from '../../paths/names.ts';
@@ -41,6 +43,15 @@ export function fillFromUndo(done: Manifest, kept: ChangesetFolder): Fill {
       }
       return { swaps, modes: done.modes.filter(({ from, to }) => from !== to).map((it) => reversed(it, walker)) };
     });
+}
+
+/** A session's steps may follow one another at a path, so they are gone back through one by one. */
+export async function inverseOfSteps(kept: KeptChanges, id: string): Promise<Changeset> {
+  const staged = await kept.revert({ id, except: [] });
+  if ('obstacles' in staged) throw laterWork(staged.obstacles[0]?.path ?? 'a file');
+  if (staged.changes.length > 0) return staged;
+  await staged.discard();
+  throw laterWork('each of its files');
 }
 
 /** Checks that all a swap left is unchanged, and finds what has since been `added` in a folder that it made. */

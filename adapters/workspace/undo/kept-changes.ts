@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import type { KeptChanges } from '../../../src/engine/history/kept-changes.ts';
+import { isBuildOutput } from '../../paths/build-output.ts';
 import { explained } from '../../paths/failures.ts';
 import { byPath } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
@@ -13,7 +14,6 @@ import { netPatch } from './net-patch.ts';
 import { rewind } from './rewind.ts';
 import { fillFromMoves } from './stage-moves.ts';
 import { type StoredChangeset, type Timeline, timelineOf } from './timeline.ts';
-import { isBuildOutput } from './weight.ts';
 
 // Some filesystems keep times to the second or two.
 const CLOCK_SLACK_MS = 3000;
@@ -78,7 +78,8 @@ export async function committedSince(
     // The manifest is written as the commit begins, so most need not be opened.
     if ((statSync(manifestFile, { throwIfNoEntry: false })?.ctimeMs ?? 0) < sinceMs - CLOCK_SLACK_MS) continue;
     const header = await readHeader(manifestFile);
-    if (header && header.at >= sinceMs) headers.push(header);
+    // What weighs nothing is no action's, and serves only while a session's steps are put back.
+    if (header && header.weight > 0 && header.at >= sinceMs) headers.push(header);
   }
   return headers.sort((a, b) => a.at - b.at);
 }

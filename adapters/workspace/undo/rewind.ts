@@ -45,7 +45,8 @@ async function walkBack(steps: readonly Step[], present: Version | undefined) {
   let reached = present;
   let blockedAt: Step | undefined;
   for (const step of steps.toReversed()) {
-    if (await isSameVersion(step.after, reached)) [reached, blockedAt] = [step.before, undefined];
+    if (!step.after?.state.isShared && (await isSameVersion(step.after, reached)))
+      [reached, blockedAt] = [step.before, undefined];
     else if (await isSameVersion(step.before, reached)) blockedAt = undefined;
     else blockedAt ??= step;
   }
@@ -53,6 +54,7 @@ async function walkBack(steps: readonly Step[], present: Version | undefined) {
 }
 
 function isUnmoved(present: Version | undefined, target: Version | undefined): Promise<boolean> | boolean {
+  if (present !== target && target?.state.hasOwnAttributes) return false;
   return present === target || (present?.state.mode === target?.state.mode && isSameVersion(target, present));
 }
 

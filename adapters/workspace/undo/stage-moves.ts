@@ -28,8 +28,8 @@ export function fillFromMoves(moves: ReadonlyMap<string, Move>): Fill {
       });
       const after = await contents.take(changeFolder.incoming(slot), top, (_, state) => {
         // A copy drops the set-id bits of a file whose owner it could not keep.
-        const { mode = state.mode } = tree.get(state.path)?.target?.state ?? {};
-        return { ...state, mode: state.mode & (mode | ~0o700) };
+        const { mode = state.mode, hasOwnAttributes } = tree.get(state.path)?.target?.state ?? {};
+        return { ...state, mode: state.mode & (mode | ~0o700), ...(hasOwnAttributes && { hasOwnAttributes }) };
       });
       const before = [...tree.values()].flatMap(({ present }) => present?.state ?? []);
       swaps.push({ path: top, slot, before, after });

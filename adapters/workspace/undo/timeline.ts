@@ -1,6 +1,6 @@
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import type { Pace } from '../../paths/pace.ts';
-import { type State, stateAt } from '../../paths/state.ts';
+import { isAlike, type State, stateAt } from '../../paths/state.ts';
 import { isNarrow, loosen } from '../../paths/trees.ts';
 import type { Address, PathWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
@@ -42,7 +42,7 @@ export async function timelineOf(
       const sides = sidesOf(swap, changeFolder, walker);
       const old = new Map<string, Version>();
       for (const state of swap.before) {
-        old.set(state.path, sides.before(state));
+        old.set(state.path, state.intactAt === undefined ? sides.before(state) : livingOn(state, timeline, walker));
         await pace();
       }
       for (const state of swap.after) {
@@ -61,6 +61,16 @@ export async function timelineOf(
 export function presentAt(walker: PathWalker, path: string): Version | undefined {
   const state = stateAt(walker.find(path), path);
   return state && new Version(state, () => walker.find(path));
+}
+
+/** A file that was moved or retouched without a copy is at its new path, or was kept by whatever later displaced it there. */
+function livingOn(state: State, timeline: Timeline, walker: PathWalker): Version {
+  const path = state.intactAt ?? state.path;
+  const known = timeline.get(path)?.length ?? 0;
+  return new Version(state, () => {
+    const later = (timeline.get(path) ?? []).slice(known + 1).map(({ before }) => before);
+    return [...later, presentAt(walker, path)].find((it) => it && isAlike(state, it.state))?.address();
+  });
 }
 
 /** A parked changeset has its new entries and no old ones. A committed one has the reverse. */

@@ -21,7 +21,7 @@ export interface SessionRecord {
   readonly ended_because?: string;
 }
 
-/** While a session is open, the store also has what it takes to recover its draft. */
+/** While a session is open, the store also has what it takes to recover its journal. The key `remains` is part of the stored format. */
 export interface StoredSession extends SessionRecord {
   readonly recovery?: { readonly credential: string; readonly remains: object };
 }

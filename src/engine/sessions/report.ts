@@ -73,11 +73,11 @@ function noticeOf({ id, status, changes, error }: Result, reason: string): strin
   const what = named.length > 0 ? `your changes to ${named.join(', ')}${more}` : 'your latest changes';
   const why = reason.replace(/\.$/, '');
   if (status === 'held') {
-    return `Bailiff holds ${what} for review: ${why}. They come back when the user runs \`bailiff approve ${shortId(id)}\`; tell the user, and do not make them again.`;
+    return `Bailiff holds ${what} for review: ${why}. They are not in the workspace until the user runs \`bailiff approve ${shortId(id)}\`; tell the user, and do not make them again.`;
   }
   if (status === 'denied')
-    return `Bailiff took back ${what}: ${why}. Do not try another way; tell the user if they are needed.`;
+    return `Bailiff denied ${what}: ${why}. Do not try another way; tell the user if they are needed.`;
   if (error?.code === 'IO_ERROR')
-    return `Bailiff could not save ${what} yet, and will try again: ${why}. Tell the user.`;
+    return `Bailiff could not log ${what} yet, and will try again: ${why}. Tell the user.`;
   return `Bailiff took back ${what}: ${why}. The user can see them with \`bailiff show ${shortId(id)}\`.`;
 }

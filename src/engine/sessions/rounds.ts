@@ -1,34 +1,38 @@
 import type { Result } from '../../protocol/result.ts';
-import { newActionId } from '../action.ts';
+import { decided, newActionId } from '../action.ts';
 import type { EngineDeps } from '../deps.ts';
 import { runAction } from '../lifecycle.ts';
-import { type RoundRequest, roundOf } from '../sources/round.ts';
-import type { DraftChanges } from './runtime.ts';
+import { type RoundRequest, roundOf, roundRecorder } from '../sources/round.ts';
+import type { Round, RoundChanges } from './runtime.ts';
 
-/**
- * Puts a session's changes through the engine. With `whole` they are one action, all or nothing. Otherwise what clashes,
- * what is denied and what is held each become an action of their own, and the rest goes through.
- */
+/** Puts a round through the engine. What is denied and what is held each become an action of their own, and the rest stays. */
 export async function runRound(
   deps: EngineDeps,
-  request: Omit<RoundRequest, 'later'>,
-  whole: boolean,
+  request: RoundRequest,
+  { changes, denials }: Round,
 ): Promise<Result[]> {
-  const { changes } = request;
-  const { chosen: clashing, rest } =
-    whole || changes.clashes.length === 0 ? { rest: changes, chosen: undefined } : changes.split(changes.clashes);
-  const stopped: DraftChanges[] = clashing ? [clashing] : [];
+  const parts: RoundChanges[] = changes ? [changes] : [];
   const results: Result[] = [];
-  const run = async (part: DraftChanges, later?: RoundRequest['later']) => {
-    const source = { ...request, changes: part, later };
-    results.push(await deps.runs.begin(newActionId(), (it) => runAction(deps, roundOf(deps, it, source))).answer);
-  };
   try {
-    // What passes goes first, since a stopped file may lie in a folder that it makes.
-    if (rest) await run(rest, whole ? undefined : (part) => stopped.push(part));
-    for (const part of stopped) await run(part);
+    // What passes goes first, and adds the parts that are stopped to the list.
+    for (const part of parts) {
+      const later = part === changes ? (stopped: RoundChanges) => void parts.push(stopped) : undefined;
+      results.push(
+        await deps.runs.begin(newActionId(), (run) => runAction(deps, roundOf(deps, run, request, part, later))).answer,
+      );
+    }
   } finally {
-    for (const part of stopped) await part.leave();
+    for (const part of parts.slice(1)) await part.leave();
+  }
+  for (const { verdict, changes: refused } of denials) {
+    const recorder = roundRecorder(deps, newActionId(), request);
+    recorder.policyDigest = request.rules.policy.digest;
+    recorder.judged(
+      verdict.stopped,
+      { actor: request.owner.actor, params: {}, sandboxed: true, stagedBytes: 0 },
+      verdict.stopped,
+    );
+    results.push(await recorder.record('decision', { ...decided(verdict, 'denied'), changes: refused }));
   }
   return results;
 }

@@ -1,14 +1,19 @@
 // What the policy in force says about a session, outside any one action.
 import type { Principal } from '../../identity/principal.ts';
-import { decide } from '../../policy/decide/decide.ts';
+import { decideInSlices } from '../../policy/decide/decide.ts';
+import { withOpinions } from '../../policy/decide/opa.ts';
+import { wordsThatMayStop } from '../../policy/decide/screen.ts';
 import { termsFor } from '../../policy/decide/terms.ts';
 import type { Policy } from '../../policy/policy.ts';
+import type { Terms } from '../../policy/verdict.ts';
 import { isRefusal, type Refusal } from '../../protocol/errors.ts';
 import type { Veto } from '../../protocol/proposal.ts';
 import { type EngineDeps, scopeOf } from '../deps.ts';
-import type { DraftRules } from './runtime.ts';
+import { vetoVerdict } from '../hosts/veto.ts';
+import { traceRequestOf } from '../steps/trace-changes.ts';
+import type { ChangeRules } from './runtime.ts';
 
-/** Whose session it is, and where. `credential` is asked anew for each round, so a revocation holds at once. */
+/** Whose session it is, and where. `credential` is asked anew as the session works, so a revocation holds at once. */
 export interface SessionOwner {
   readonly id: string;
   readonly workspace: string;
@@ -16,9 +21,11 @@ export interface SessionOwner {
   readonly tenant: string;
   credential(): string;
   readonly veto?: Veto;
+  /** Whether `veto` can stop anything just now. */
+  hasVeto?(): boolean;
 }
 
-export interface SessionRules extends DraftRules {
+export interface SessionRules extends ChangeRules {
   readonly principal: Principal;
   readonly policy: Policy;
 }
@@ -34,12 +41,22 @@ export function rulesOf(deps: EngineDeps, owner: SessionOwner, since?: number): 
   if (isRefusal(policy)) return policy;
   const tainted = deps.signals.taints.of(owner) && true;
   const facts = { actor: owner.actor, params: {}, sandboxed: true, sensed: tainted && { tainted } };
-  const write = (resource: string) => [{ action: 'write_file', resource, entry: 'file' as const }];
+  let terms: Terms | undefined;
   return {
     principal,
     policy,
     scope: scopeOf(deps, place),
-    terms: termsFor(policy, [], facts),
-    mayWrite: (path) => decide(policy, write(path), { ...facts, stagedBytes: 0 }).decision === 'allow',
+    get terms() {
+      terms ??= termsFor(policy, [], facts);
+      return terms;
+    },
+    key: `${policy.digest} ${tainted} ${owner.hasVeto?.()}`,
+    wordsThatMayStop: () => (owner.hasVeto?.() ? [[]] : wordsThatMayStop(policy, facts)),
+    traceRequest: () => traceRequestOf(policy, facts, { actor: owner.actor, session: owner.id }, false),
+    async judge(effects, stagedBytes) {
+      const given = { ...facts, stagedBytes };
+      const known = policy.opa ? await withOpinions(policy.opa, effects, given) : given;
+      return (owner.veto && vetoVerdict(owner.veto, effects)) ?? decideInSlices(policy, effects, known);
+    },
   };
 }

@@ -2,57 +2,66 @@
 
 import type { Socket } from 'node:net';
 import type { UntrustedFiles } from '../../policy/decide/untrusted.ts';
-import type { Terms } from '../../policy/verdict.ts';
-import type { FileDiff, Warning } from '../../protocol/result.ts';
+import type { Terms, Verdict } from '../../policy/verdict.ts';
+import type { Effect } from '../../protocol/effect.ts';
+import type { Refusal } from '../../protocol/errors.ts';
+import type { Change, FileDiff, Warning } from '../../protocol/result.ts';
 import type { Scope } from '../../workspaces/scope.ts';
 import type { Outcome } from '../adapter.ts';
-import type { Changeset, MayRead } from '../changeset.ts';
+import type { Changeset, MayRead, TraceRequest } from '../changeset.ts';
 import type { Requester } from '../nested/request.ts';
 import type { ReadWatch } from '../nested/untrusted-reads.ts';
 
 /** The port of a session's loopback on which its host's hooks call the daemon. */
 export const HOOK_PORT = 61081;
 
-/** What the policy in force says about a draft. */
-export interface DraftRules {
+/** What the policy in force says about a session's changes. */
+export interface ChangeRules {
   readonly scope: Scope;
   readonly terms: Terms;
-  mayWrite(path: string): boolean;
+  /** Equal for two sets of rules whenever `wordsThatMayStop` is. */
+  readonly key: string;
+  /** Lists of words. No rule stops a change before its round ends, unless its path has every word of one list. */
+  wordsThatMayStop(): readonly (readonly string[])[];
+  traceRequest(): TraceRequest;
+  /** The verdict on changes that have not been made yet. It is not recorded. */
+  judge(effects: readonly Effect[], bytes: number): Promise<Verdict>;
 }
 
-/**
- * Why a draft is looked at. `inbound` only brings in outside changes. `timer` leaves a git command time to finish,
- * `call` does not, and at `last` no process is left, so nothing waits.
- */
-export type Moment = 'inbound' | 'timer' | 'call' | 'last';
+/** A change that a call was refused. It changed nothing, and is logged with its round. */
+export interface Denial {
+  readonly verdict: Verdict;
+  readonly changes: readonly Change[];
+}
 
-/** A session's view of its workspace. Call one method at a time, and end each `DraftChanges` before the next call. */
-export interface Draft {
-  /** Says on which sides something has happened since the last poll, and whether anything still waits to cross. */
-  poll(): { readonly inside: boolean; readonly outside: boolean; readonly waiting: boolean };
-  /** Calls `wake` once, when there may be something new to poll. False if it cannot. */
-  onNextEvent(wake: () => void): boolean;
-  /** Brings outside changes in, and gives the session's own. */
-  reconcile(rules: DraftRules, moment: Moment): Promise<DraftChanges | undefined>;
-  /** Notes that all but what waits has crossed, for recovery after a crash. */
-  checkpoint(): void;
+export interface Round {
+  /** Absent if nothing was changed, and nothing waits. */
+  readonly changes?: RoundChanges | undefined;
+  readonly denials: readonly Denial[];
+}
+
+/** What a session does to its workspace. Take one round at a time, and end its changes before the next. */
+export interface SessionJournal {
+  /** Hears that a round is worth taking. One that `isFull` should not wait for the end of a tool call. */
+  onRipe(isFull: boolean): void;
+  /** Covers what has become a secret since the last look, and shows what no longer is one. */
+  hideSecrets(): Promise<void>;
+  /** Ends the round, and gives what is not in the log yet. At the last one no process is left. */
+  takeRound(isLast: boolean): Promise<Round>;
   /** What the agent should hear of, that belongs to no action. */
   takeWarnings(): Warning[];
 }
 
-/** Changes that a session has made. Each ends in `leave`, `takeBack`, or the end of its changeset. */
-export interface DraftChanges {
-  readonly paths: readonly string[];
-  /** The paths that were also changed from outside. */
-  readonly clashes: readonly string[];
+/** Changes that are real already, or wait because a rule stops them. They end in `leave`, `takeBack`, or with their changeset. */
+export interface RoundChanges {
   /** These paths with whatever must go with them, and the rest. A part that is empty is absent. */
-  split(paths: readonly string[]): { readonly chosen?: DraftChanges; readonly rest?: DraftChanges };
+  split(paths: readonly string[]): { readonly chosen?: RoundChanges; readonly rest?: RoundChanges };
   /**
-   * Copies them into a changeset. Committing it makes the two trees agree; parking or discarding it takes the changes
-   * out of the draft, and keeps them. Throws `CONFLICT` or `LIMIT_EXCEEDED` for changes that cannot become real.
+   * Examines them as a changeset. Committing it keeps their undo data; parking or discarding it puts the files back, and
+   * keeps the changes. Throws `LIMIT_EXCEEDED` for changes that may not stay.
    */
   stage(id: string): Promise<Outcome & { readonly changeset: Changeset }>;
-  /** Frees what was staged, and leaves the changes in the draft for a later round. */
+  /** Leaves them as they are, for a later round. */
   leave(): Promise<void>;
   takeBack(id: string): Promise<void>;
 }
@@ -63,8 +72,6 @@ export interface SessionProfile {
   readonly env?: Readonly<Record<string, string>>;
   /** Its programs may make sandboxes of their own, as agent hosts and browsers do. */
   readonly nestedNamespaces?: boolean;
-  /** Paths whose held changes stay in the draft while they wait. */
-  readonly keptWhileHeld?: readonly string[];
   /** An agent host's state and system-wide files. A target need not exist. */
   readonly mounts?: readonly { readonly source: string; readonly target: string; readonly writable: boolean }[];
   /** Patterns as in `net` rules: hosts that need no rule, such as the model's, and hosts that are refused without a word. */
@@ -73,10 +80,15 @@ export interface SessionProfile {
 
 export interface SandboxOrder {
   readonly id: string;
-  readonly rules: DraftRules;
+  /** As the session starts. */
+  readonly rules: ChangeRules;
+  /** As they are now. A refusal stops every change. */
+  currentRules(): ChangeRules | Refusal;
   readonly profile: SessionProfile;
   /** Asks for what the session's programs want of the outside, such as connections. */
   readonly requester: Requester;
+  /** The session may have read a secret. */
+  taint(reason: string): void;
   /** Receives each connection to `HOOK_PORT`. */
   onHook(socket: Socket): void;
 }
@@ -110,9 +122,9 @@ export interface Printed {
 }
 
 export interface SessionSandbox {
-  readonly draft: Draft;
+  readonly journal: SessionJournal;
   /** What `SessionRuntime.reopen` needs after a crash. */
-  readonly remains: object;
+  readonly recovery: object;
   /** Resolves once no process is left. */
   readonly gone: Promise<void>;
   /** Set if it had to end itself. */
@@ -124,21 +136,20 @@ export interface SessionSandbox {
   explain(printed: Printed): Warning[];
   /** Whether the session has the machine's own entry at this absolute path. */
   shows(path: string): boolean;
-  /** Ends every process. The draft stays for a last round. */
+  /** Ends every process. The journal stays for a last round. */
   endProcesses(): Promise<void>;
-  /** A kept draft outlives `dispose` and a crash. Keep it only while the store names it, or nothing will ever remove it. */
-  keepDraft(keep: boolean): void;
-  /** Never throws. */
+  /** Never throws. It leaves the journal, for `SessionRuntime.forget`. */
   dispose(): Promise<void>;
 }
 
 export interface SessionRuntime<Sandbox extends SessionSandbox = SessionSandbox> {
   open(order: SandboxOrder): Promise<Sandbox>;
   watchReads(sandbox: Sandbox, files: UntrustedFiles): ReadWatch;
-  /** What a session had not settled when its daemon died. */
-  reopen(remains: object, rules: DraftRules): Promise<DraftChanges | undefined>;
-  dropRemains(remains: object): Promise<void>;
-  /** What an action's round took out of a draft, and the folder that has those files. */
+  /** What a session had not logged when its daemon died. With `isUnsaved`, none of it is real, and a person must decide. */
+  reopen(recovery: object, rules: ChangeRules): Promise<{ changes?: RoundChanges | undefined; isUnsaved: boolean }>;
+  /** Removes what `reopen` would read. */
+  forget(recovery: object): Promise<void>;
+  /** What an action's round put back or never made, and the folder that has those files. */
   takenBack(id: string, mayRead: MayRead): Promise<{ diff: FileDiff[]; folder: string } | undefined>;
   prune(): Promise<void>;
 }

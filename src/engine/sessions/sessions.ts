@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { type Grant, maySee } from '../../identity/principal.ts';
 import { ActionError, BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import type { EngineDeps } from '../deps.ts';
+import { taint } from '../steps/gather-signals.ts';
 import { type SessionRecord, SessionRecords, type StoredSession } from './records.ts';
 import { runRound } from './rounds.ts';
 import { rulesOf, type SessionOwner } from './rules.ts';
@@ -10,7 +11,7 @@ import { Session } from './session.ts';
 
 const MAX_OPEN = 100;
 const MAX_OPEN_PER_ACTOR = 50;
-const UNSETTLED =
+const UNSAVED =
   'the daemon stopped while a session was at work, and these changes had not been saved; approve to keep them';
 
 export interface SessionRequest<Sandbox extends SessionSandbox> {
@@ -86,7 +87,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     throw new BailiffError('NOT_FOUND', `there is no session ${id}; \`bailiff sessions\` lists them`);
   }
 
-  /** Offers as a hold whatever a session had not settled when its daemon died. One that cannot be read now is left for the next start. */
+  /** Logs whatever a session had done, and not logged, when its daemon died. One that cannot be read now is left for the next start. */
   async recover(): Promise<void> {
     for (const stored of await this.#records.all()) if (stored.recovery) await this.#recover(stored).catch(() => {});
   }
@@ -125,6 +126,8 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     const sandbox = await this.runtime.open({
       id,
       rules,
+      currentRules: () => rulesOf(deps, owner),
+      taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session: id }, reason),
       profile,
       requester,
       onHook: answerHook,
@@ -132,11 +135,11 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     try {
       await this.#records.started({
         ...record,
-        recovery: { credential: owner.credential(), remains: sandbox.remains },
+        recovery: { credential: owner.credential(), remains: sandbox.recovery },
       });
-      sandbox.keepDraft(true);
     } catch (error) {
       await sandbox.dispose();
+      await this.runtime.forget(sandbox.recovery);
       throw error;
     }
     const reads = requester.trackReads((files) => this.runtime.watchReads(sandbox, files));
@@ -167,8 +170,8 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   }
 
   async #recordEnd({ sandbox, record }: Session<Sandbox>, because: string): Promise<void> {
-    sandbox.keepDraft(false);
     await this.#records.ended(record, because);
+    await this.runtime.forget(sandbox.recovery);
   }
 
   async #recover(stored: StoredSession): Promise<void> {
@@ -177,12 +180,14 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     const owner = { ...stored, credential: () => credential };
     const rules = rulesOf(deps, owner, Date.parse(stored.started_at));
     if (isRefusal(rules)) return;
-    const changes = await this.runtime.reopen(remains, rules);
-    const results = changes
-      ? await runRound(deps, { owner, rules, changes, about: {}, holdBecause: UNSETTLED }, false)
-      : [];
+    const { changes, isUnsaved } = await this.runtime.reopen(remains, rules);
+    const results = await runRound(
+      deps,
+      { owner, rules, about: {}, ...(isUnsaved && { holdBecause: UNSAVED }) },
+      { changes, denials: [] },
+    );
     if (results.some(({ error }) => error?.code === 'IO_ERROR')) return;
-    await this.runtime.dropRemains(remains);
     await this.#records.ended(stored, 'the daemon died');
+    await this.runtime.forget(remains);
   }
 }

@@ -56,6 +56,7 @@ export type WrapEvent =
       readonly warnings: readonly Warning[];
     };
 
+const NOT_LOGGED = 74;
 const EXITED = 'its program exited';
 
 export async function openWrapped(
@@ -78,10 +79,10 @@ export async function openWrapped(
     tenant: DEFAULT_TENANT,
     credential: localCredential(bailiff),
   };
-  const { env: ofHost = {}, mounts, open, quiet, keptWhileHeld } = request.profile ?? {};
+  const { env: ofHost = {}, mounts, open, quiet } = request.profile ?? {};
   const passed = [...bailiff.sessionSettings.env, ...Object.keys(ofHost)];
   const { env, withheld } = sessionEnvironment({ ...request.env, ...ofHost }, passed);
-  const profile = { env, nestedNamespaces: true, mounts, keptWhileHeld, hosts: { open, quiet } };
+  const profile = { env, nestedNamespaces: true, mounts, hosts: { open, quiet } };
   const about = { program: maskText(shellLine(argv)).slice(0, 200), host };
   const session = await sessions.open({ owner, about, profile, onHook });
   const leave = () => void sessions.end(id, 'its terminal was closed').finally(() => wrapped.delete(id));
@@ -123,6 +124,8 @@ export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapE
   const warnings = warningsOf(session);
   return {
     ...event,
+    // A script that ran `wrap` must not take work that is missing from the log for done.
+    code: session.isLogged ? event.code : event.code || NOT_LOGGED,
     because: because === EXITED ? undefined : because,
     summary: session.report.summary((held) => bailiff.holds.of(held) !== undefined),
     warnings,

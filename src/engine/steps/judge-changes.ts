@@ -38,7 +38,8 @@ export async function judgeChanges(deps: EngineDeps, action: DecidedAction, ran:
 
 /** The verdict on the whole action, now that its real effects are known. */
 export async function verdictOnChanges(action: DecidedAction, ran: Performed): Promise<Verdict> {
-  const { judge, plan, verdict } = action;
+  const { judge, plan, verdict, changesVerdict } = action;
+  if (changesVerdict) return changesVerdict;
   const { changeset, effects = [], stoppedBy, laterVerdicts } = ran;
   const { effects: traced, destroyedEarlier } = await traceChanges(action, changeset);
   const real = [...traced, ...effects, ...judge.unsettled(plan.effects)];

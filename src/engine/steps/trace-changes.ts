@@ -1,5 +1,9 @@
+import { decide } from '../../policy/decide/decide.ts';
 import { countedAsDestroyed, factsAsked } from '../../policy/decide/destruction.ts';
-import type { Changeset, Trace } from '../changeset.ts';
+import type { Policy } from '../../policy/policy.ts';
+import type { Facts } from '../../policy/verdict.ts';
+import { permits } from '../action.ts';
+import type { Author, Changeset, Trace, TraceRequest } from '../changeset.ts';
 import type { DecidedAction } from '../deps.ts';
 
 /** The effects of a changeset, with what the action's policy asks about where each comes from and what it destroys. */
@@ -9,12 +13,23 @@ export async function traceChanges(
 ): Promise<Trace> {
   const { policy, facts } = judge;
   if (!policy || !changeset?.trace || changeset.effects.length === 0) return { effects: changeset?.effects ?? [] };
-  const { actor, session } = recorder.header;
-  return changeset.trace({
+  return changeset.trace(traceRequestOf(policy, facts, recorder.header, review !== undefined));
+}
+
+export function traceRequestOf(
+  policy: Policy,
+  facts: Facts,
+  { actor, session }: Author,
+  approved: boolean,
+): TraceRequest {
+  const alone = { ...facts, approved: undefined, stagedBytes: 0 };
+  return {
     actor,
     session,
-    approved: review !== undefined,
+    approved,
     asks: factsAsked(policy, facts),
+    // An Open Policy Agent server that has not been asked counts as stopping it, and is asked with the other effects.
+    stops: (effect) => !permits(decide(policy, [effect], alone)),
     counted: (effects) => countedAsDestroyed(policy, effects),
-  });
+  };
 }

@@ -12,10 +12,11 @@ const VERBS = new Map([
 const MAX_SHOWN = 200;
 const MAX_NAMES = 3;
 
-export function describeEffect({ action, resource, alias, aliases = [] }: Effect): string {
+export function describeEffect({ action, resource, alias, aliases = [], broughtBy }: Effect): string {
   const others = aliases.length === 0 ? '' : ` (also known as ${shorten(aliases.slice(0, MAX_NAMES).join(', '))})`;
   const shown = shorten(resource) + (alias === undefined ? others : ` (named as ${shorten(alias)})`);
   const verb = VERBS.get(action);
+  if (broughtBy) return `bringing ${shown} by way of ${shorten(broughtBy)}`;
   if (verb) return `${verb} ${action === 'run_shell' ? `\`${shown}\`` : shown}`;
   if (action === 'run_script') return 'running a script';
   return resource === '' ? shorten(action) : `${shorten(action)} on ${shown}`;

@@ -1,0 +1,141 @@
+import { constants, lstatSync, readFileSync, readSync } from 'node:fs';
+import { basename } from 'node:path';
+import { errnoOf } from '../../src/protocol/errors.ts';
+import { decodeName } from '../paths/names.ts';
+import { O_PATH } from '../system/confined-open.ts';
+import { systemError } from '../system/libc.ts';
+import type { Notification } from '../system/seccomp/listener.ts';
+import { AT, type Kernel } from './kernel.ts';
+
+const PATH_MAX = 4096;
+const [PIDFD_OPEN, PIDFD_GETFD] = [434, 438];
+/** Git's own options that take the next word as their value. */
+const GIT_OPTIONS = ['-C', '-c', '--git-dir', '--work-tree', '--namespace', '--config-env', '--shallow-file'];
+
+/** Room for what is read from a caller. It never moves, so its address can be given to the kernel. */
+export class CallerMemory {
+  readonly bytes = Buffer.allocUnsafeSlow(64 * 1024);
+  readonly #kernel: Kernel;
+  readonly #local: BigUint64Array;
+  readonly #remote = new BigUint64Array(2);
+
+  constructor(kernel: Kernel) {
+    this.#kernel = kernel;
+    this.#local = BigUint64Array.of(kernel.libc.koffi.address(this.bytes), 0n);
+  }
+
+  /** Gives as much as could be read. It is good until the next read. */
+  read(thread: number, address: bigint, length: number): Buffer {
+    this.#remote[0] = address;
+    this.#local[1] = this.#remote[1] = BigInt(length);
+    return this.bytes.subarray(0, this.#kernel.call('process_vm_readv', thread, this.#local, 1, this.#remote, 1, 0));
+  }
+}
+
+/** The thread that made a call. It can change its memory at any moment, so each argument is read once. */
+export class Caller {
+  readonly notification: Notification;
+  /** Its folder in `/proc`. */
+  readonly proc: string;
+  readonly #kernel: Kernel;
+  readonly #memory: CallerMemory;
+  #root: number | undefined;
+
+  constructor(kernel: Kernel, memory: CallerMemory, notification: Notification) {
+    this.#kernel = kernel;
+    this.#memory = memory;
+    this.notification = notification;
+    this.proc = `/proc/${notification.thread}`;
+  }
+
+  int(argument: number): number {
+    return this.notification.args.readInt32LE(8 * argument);
+  }
+
+  long(argument: number): bigint {
+    return this.notification.args.readBigInt64LE(8 * argument);
+  }
+
+  bytes(argument: number, length: number): Buffer {
+    if (length < 0 || length > this.#memory.bytes.length) throw systemError('E2BIG', 'read an argument');
+    const bytes = Buffer.from(this.#read(argument, length));
+    if (bytes.length < length) throw systemError('EFAULT', 'read an argument');
+    return bytes;
+  }
+
+  text(argument: number): string {
+    // Most paths are short, and a longer read could reach a page that the caller does not have.
+    for (const length of [Math.min(256, PATH_MAX - (this.int(argument) & (PATH_MAX - 1))), PATH_MAX]) {
+      const bytes = this.#read(argument, length);
+      const end = bytes.indexOf(0);
+      if (end >= 0) return decodeName(bytes.subarray(0, end));
+      if (bytes.length < length) throw systemError('EFAULT', 'read a path');
+    }
+    throw systemError('ENAMETOOLONG', 'read a path');
+  }
+
+  get root(): number {
+    this.#root ??= this.#kernel.open(AT.FDCWD, `${this.proc}/root`, O_PATH);
+    return this.#root;
+  }
+
+  /** A handle on what one of its descriptors has open, or with `AT.FDCWD` on its working folder. */
+  handle(descriptor: number): number {
+    try {
+      return this.#kernel.open(
+        AT.FDCWD,
+        `${this.proc}/${descriptor === AT.FDCWD ? 'cwd' : `fd/${descriptor}`}`,
+        O_PATH,
+      );
+    } catch (error) {
+      // A program that is not dumpable has its list of descriptors closed to its own user.
+      if (errnoOf(error) === 'EACCES') return this.copyOf(descriptor);
+      throw systemError('EBADF', 'find a descriptor');
+    }
+  }
+
+  /** The open file itself, as a socket has to be had. */
+  copyOf(descriptor: number): number {
+    const kernel = this.#kernel;
+    const process = kernel.hold(kernel.call('syscall', PIDFD_OPEN, Number(this.#status('Tgid')), 0, 0));
+    return kernel.hold(kernel.call('syscall', PIDFD_GETFD, process, descriptor, 0));
+  }
+
+  hasOpenForWriting(descriptor: number): boolean {
+    try {
+      return (lstatSync(`${this.proc}/fd/${descriptor}`).mode & constants.S_IWUSR) !== 0;
+    } catch {
+      return false;
+    }
+  }
+
+  get umask(): number {
+    return Number.parseInt(this.#status('Umask'), 8);
+  }
+
+  get program(): string {
+    return basename(commandOf(this.proc)[0] ?? '');
+  }
+
+  /** Its subcommand, if it calls itself git. */
+  get git(): string | undefined {
+    const [program = '', ...words] = commandOf(this.proc);
+    if (basename(program) !== 'git') return /^git-(.+)/.exec(basename(program))?.[1];
+    return words.find((word, index) => !word.startsWith('-') && !GIT_OPTIONS.includes(words[index - 1] ?? ''));
+  }
+
+  #read(argument: number, length: number): Buffer {
+    return this.#memory.read(this.notification.thread, this.notification.args.readBigUInt64LE(8 * argument), length);
+  }
+
+  #status(field: 'Umask' | 'Tgid'): string {
+    const { bytes } = this.#memory;
+    const length = readSync(this.#kernel.open(AT.FDCWD, `${this.proc}/status`, constants.O_RDONLY), bytes, 0, 256, 0);
+    const text = bytes.toString('latin1', 0, length);
+    return text.slice(text.indexOf(`\n${field}:\t`) + field.length + 3).split('\n', 1)[0] ?? '';
+  }
+}
+
+export function commandOf(proc: string): string[] {
+  return readFileSync(`${proc}/cmdline`, 'utf8').split('\0');
+}

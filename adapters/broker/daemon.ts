@@ -1,0 +1,105 @@
+import { readSync, writeSync } from 'node:fs';
+import { fold, wordsOf } from '../../src/protocol/text/glob.ts';
+import { shown } from '../paths/names.ts';
+import type { Channel } from '../system/channel.ts';
+import type { Kernel } from './kernel.ts';
+import type { FromBroker, Notice, Question, Ruling, Screen, ToBroker } from './messages.ts';
+
+/** A change of the policy, or a link that the person makes, binds within this time, and always by the next tool call. */
+const SCREEN_MS = 250;
+const [LOCK_EX, LOCK_UN] = [2, 8];
+
+type Command = Extract<ToBroker, { type: 'start' | 'cut' }>;
+
+/** The broker's side of the daemon, which has the policy. */
+export class Daemon {
+  /** What the daemon has asked for, and the broker has not done yet. */
+  readonly commands: Command[] = [];
+  /** Goes up with each question, since a denial is worth a round too. */
+  asked = 0;
+  readonly channel: Channel<ToBroker, FromBroker>;
+  readonly #kernel: Kernel;
+  readonly #lock: number;
+  readonly #whileWaiting: () => void;
+  readonly #told = new Set<string>();
+  readonly #mark = new Float64Array(1);
+  #screen: { version: number; names: Set<string>; lists: Map<string | undefined, Screen['words']> } | undefined;
+  #screenUntil = 0;
+  #screenMark = 0;
+
+  /** `lock` is a file that all brokers of the workspace share. `whileWaiting` returns once the daemon has written. */
+  constructor(kernel: Kernel, channel: Channel<ToBroker, FromBroker>, lock: number, whileWaiting: () => void) {
+    this.#kernel = kernel;
+    this.channel = channel;
+    this.#lock = lock;
+    this.#whileWaiting = whileWaiting;
+  }
+
+  /** No other session renames a folder between this one's look at a path, its verdict and its change. */
+  exclusively<T>(work: () => T): T {
+    this.#kernel.call('flock', this.#lock, LOCK_EX);
+    try {
+      return work();
+    } finally {
+      this.#kernel.call('flock', this.#lock, LOCK_UN);
+    }
+  }
+
+  /** Whether it is certain that no rule stops a change of this path. */
+  isPlain(path: string): boolean {
+    const { names, lists } = this.#currentScreen();
+    const words = wordsOf(fold(shown(path)));
+    const fits = (first: string | undefined) =>
+      lists.get(first)?.some((list) => list.every((word) => words.includes(word)));
+    return !fits(undefined) && !words.some(fits) && !path.split('/').some((name) => names.has(name));
+  }
+
+  ask(question: Question): Ruling {
+    this.#currentScreen();
+    this.asked++;
+    return this.#request({ type: 'question', question }, 'ruling').ruling;
+  }
+
+  /** After a change that may have given files new names. Every broker of the workspace then fetches a new screen. */
+  namesChanged(): void {
+    writeSync(this.#lock, Float64Array.of(Math.random()), 0, 8, 0);
+  }
+
+  receiveCommand(): void {
+    this.commands.push(this.channel.receive() as Command);
+  }
+
+  /** Each kind is told once in a round. */
+  notice(notice: Notice, path: string): void {
+    if (!this.#told.has(notice)) this.channel.send({ type: 'notice', notice, path });
+    this.#told.add(notice);
+  }
+
+  endRound(round: number): void {
+    this.#told.clear();
+    this.#screenUntil = 0;
+    this.channel.send({ type: 'cut', round });
+  }
+
+  #currentScreen() {
+    readSync(this.#lock, this.#mark, 0, 8, 0);
+    const isStale = this.#screen !== undefined && this.#mark[0] !== this.#screenMark;
+    if (this.#screen && !isStale && performance.now() < this.#screenUntil) return this.#screen;
+    const { screen } = this.#request({ type: 'screen', version: this.#screen?.version ?? 0, isStale }, 'screen');
+    const lists = new Map<string | undefined, Screen['words']>();
+    for (const list of screen?.words ?? [[]]) lists.set(list[0], [...(lists.get(list[0]) ?? []), list]);
+    if (screen || !this.#screen) this.#screen = { version: screen?.version ?? 0, names: new Set(screen?.names), lists };
+    [this.#screenUntil, this.#screenMark] = [performance.now() + SCREEN_MS, this.#mark[0] ?? 0];
+    return this.#screen;
+  }
+
+  #request<Type extends 'ruling' | 'screen'>(message: FromBroker, type: Type): Extract<ToBroker, { type: Type }> {
+    this.channel.send(message);
+    for (;;) {
+      if (!this.channel.hasMessage) this.#whileWaiting();
+      const answer = this.channel.receive();
+      if (answer.type === type) return answer as Extract<ToBroker, { type: Type }>;
+      this.commands.push(answer as Command);
+    }
+  }
+}

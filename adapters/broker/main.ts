@@ -1,0 +1,25 @@
+// A program. The monitor starts it in a sandbox that has the workspace, the journal's folder and the session's processes,
+// and no key, network or capability.
+import { Channel } from '../system/channel.ts';
+import { loadLibc } from '../system/libc.ts';
+import { receiveDescriptor } from '../system/pass-descriptor.ts';
+import { Broker } from './broker.ts';
+import { type BrokerSettings, DESCRIPTORS, JOURNAL } from './messages.ts';
+
+// A call that fails is an everyday answer here, and its stack is never shown.
+Error.stackTraceLimit = 0;
+
+const settings: BrokerSettings = JSON.parse(process.argv[2] ?? '');
+const libc = loadLibc();
+if (settings.switchesUser) {
+  process.setgroups?.([]);
+  process.setgid?.(settings.account.gid);
+  process.setuid?.(settings.account.uid);
+}
+new Broker(libc, settings, {
+  listener: receiveDescriptor(libc, DESCRIPTORS.monitor),
+  daemon: new Channel(DESCRIPTORS.fromDaemon, DESCRIPTORS.toDaemon),
+  monitor: new Channel(DESCRIPTORS.monitor),
+  lock: DESCRIPTORS.lock,
+  journalFolder: JOURNAL,
+}).run();

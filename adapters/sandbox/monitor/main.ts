@@ -1,0 +1,111 @@
+// A program: the monitor of one session. It runs outside the session's sandbox and the broker's, starts both, and does the
+// few things for them that need the right to mount. It reads no input of an agent's, and waits for nothing but events.
+import { spawn } from 'node:child_process';
+import { closeSync, constants, linkSync, openSync, readFileSync } from 'node:fs';
+import { messageOf } from '../../../src/protocol/errors.ts';
+import { JOURNAL_FILES, type LinkRequest } from '../../broker/messages.ts';
+import { brokerTraps, PRIVATE_DESCRIPTORS } from '../../broker/traps.ts';
+import { encodeName } from '../../paths/names.ts';
+import { PathWalker } from '../../paths/walker.ts';
+import { Channel } from '../../system/channel.ts';
+import { O_PATH } from '../../system/confined-open.ts';
+import { loadLibc, O_CLOEXEC } from '../../system/libc.ts';
+import { MountCalls } from '../../system/mounts.ts';
+import { sendDescriptor, socketPair } from '../../system/pass-descriptor.ts';
+import { poller } from '../../system/poll.ts';
+import { installListener } from '../../system/seccomp/listener.ts';
+import { attach } from '../home/attach.ts';
+import { Covers } from './covers.ts';
+import { type FromMonitor, MONITOR_SETTINGS, type MonitorSettings, NO_LISTENER, type ToMonitor } from './messages.ts';
+
+const PIDFD_OPEN = 434;
+/** What `supervisor.sh` has opened for the session's bubblewrap. */
+const SESSION_DESCRIPTORS = [0, 1, 2, 3, 'ignore', 5, 6, 7, 8, 9] as const;
+
+const settings: MonitorSettings = JSON.parse(readFileSync(MONITOR_SETTINGS, 'utf8'));
+const libc = loadLibc();
+const [mounts, poll] = [new MountCalls(libc), poller(libc)];
+const openPipe = (name: string) => openSync(name, constants.O_RDWR);
+const start = ([program = '', ...args]: readonly string[], stdio: readonly (number | 'ignore')[]) =>
+  spawn(program, args, { cwd: '/', stdio: [...stdio] }).pid ?? process.exit(1);
+const handleOn = (pid: number) =>
+  libc.check(libc.declare('long syscall(long, long, long)')(PIDFD_OPEN, pid, 0), 'follow a process');
+
+const daemon = new Channel<ToMonitor, FromMonitor>(openPipe('to-monitor'), openPipe('from-monitor'));
+const [ownEnd, brokersEnd] = socketPair(libc);
+const broker = new Channel<LinkRequest, boolean>(ownEnd);
+const brokerFiles = [
+  openPipe('to-broker'),
+  openPipe('from-broker'),
+  brokersEnd,
+  openPipe(settings.lock),
+  openSync('broker-filter', 'r'),
+];
+const brokersBubblewrap = start(settings.broker, ['ignore', 1, 2, ...brokerFiles]);
+for (const file of brokerFiles) closeSync(file);
+
+// These are on the mounts that the machine has, where a link can join the two and nothing is covered.
+const pin = (folder: string) => `/proc/self/fd/${openSync(folder, O_PATH)}/.`;
+const { root, gitFolder } = settings.roots;
+const [roots, journal] = [{ root: pin(root), gitFolder: gitFolder && pin(gitFolder) }, pin(settings.journal)];
+// The covers must not reach the broker, which could not rename or remove a file under one.
+mounts.enter();
+for (const { source } of settings.live) mounts.share(source);
+const covers = new Covers(libc, settings.live);
+const ownNamespace = openSync('/proc/thread-self/ns/mnt', 'r');
+
+// This thread gets the filter too. With these descriptors taken, nothing that it does later waits for the broker.
+const duplicate = libc.declare('int dup3(int, int, int)');
+for (let number = PRIVATE_DESCRIPTORS.first; number <= PRIVATE_DESCRIPTORS.last; number++)
+  duplicate(0, number, O_CLOEXEC);
+const listener = installListener(libc, brokerTraps());
+if (listener < 0) {
+  console.error(`${NO_LISTENER} ${libc.errno()}`);
+  process.exit(1);
+}
+sendDescriptor(libc, ownEnd, listener);
+closeSync(listener);
+const sessionsBubblewrap = start(settings.session, SESSION_DESCRIPTORS);
+let session = { pid: sessionsBubblewrap, handle: handleOn(sessionsBubblewrap) };
+
+for (;;) {
+  const inputs = [covers.inotify.descriptor, broker.input, daemon.input, session.handle];
+  const [isReplaced, hasLink, hasRequest, hasEnded] = poll(inputs, daemon.hasMessage ? 0 : -1);
+  if (hasEnded) process.exit(0);
+  if (isReplaced) for (const event of covers.recover()) daemon.send(event);
+  if (hasLink) broker.send(link(broker.receive()));
+  if (hasRequest || daemon.hasMessage) daemon.send(answer(daemon.receive()));
+}
+
+function answer(request: ToMonitor): FromMonitor {
+  try {
+    if (request.type === 'cover') return { type: 'done', missed: covers.set(request.covers, request.isComplete) };
+    if (request.type === 'start') {
+      session = { pid: request.pid, handle: handleOn(request.pid) };
+      attach(libc, { first: `/proc/${request.pid}`, folders: request.folders });
+      mounts.enter(ownNamespace);
+      // These two have the machine's whole tree as their root, which the broker could reach through `/proc`.
+      for (const pid of [brokersBubblewrap, sessionsBubblewrap]) process.kill(pid, 'SIGKILL');
+    } else {
+      process.kill(session.pid, 'SIGKILL');
+      while (!poll([session.handle], -1)[0]);
+      session.handle = -1;
+    }
+    return { type: 'done' };
+  } catch (error) {
+    return { type: 'done', failure: messageOf(error) };
+  }
+}
+
+function link({ path, slot }: LinkRequest): boolean {
+  const walker = new PathWalker(roots);
+  try {
+    linkSync(encodeName(walker.at(path)), `${journal}/${JOURNAL_FILES.old(Number(slot))}`);
+    return true;
+  } catch {
+    // The journal is on another filesystem, or the file is another user's. The broker then copies it.
+    return false;
+  } finally {
+    walker.close();
+  }
+}

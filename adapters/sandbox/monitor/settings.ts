@@ -1,0 +1,51 @@
+// What a session's monitor is started with, and the sandbox in which it runs the broker.
+import { realpathSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { type BrokerSettings, JOURNAL } from '../../broker/messages.ts';
+import { SEAL_ARGUMENTS, systemMounts } from '../../confinement/bubblewrap.ts';
+import { systemCallFilter } from '../../confinement/filter.ts';
+import { nodeMounts } from '../../confinement/node-mounts.ts';
+import type { Layout, SessionLayout } from '../layout/layout.ts';
+import { MONITOR_SETTINGS, type MonitorSettings } from './messages.ts';
+
+/** Both programs are small and wait most of the time, and there are two for every session. */
+const NODE_OPTIONS = ['--v8-pool-size=1', '--max-semi-space-size=1'];
+/** Where the monitor gives bubblewrap the broker's filter. */
+const FILTER = 7;
+
+const require = createRequire(import.meta.url);
+
+export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live'> {
+  readonly layout: Layout & { readonly session: SessionLayout };
+  readonly bubblewrap: string;
+  /** The staging folder. */
+  readonly folder: string;
+}
+
+/** Writes the monitor's files, and gives the command that runs it. */
+export function prepareMonitor({ layout, bubblewrap, folder, session, live }: MonitorParts): string[] {
+  const { account, machine, layers } = layout;
+  const { journal, lock, maxKeptBytes } = layout.session.broker;
+  const roots = { root: layout.root, gitFolder: layers[1]?.folder };
+  const switchesUser = account.uid !== machine.account.uid;
+  const [node, program] = [realpathSync(process.execPath), require.resolve('#built/adapters/broker/main.js')];
+  const settings: BrokerSettings = { roots, account, switchesUser, maxKeptBytes };
+  const broker = [
+    // It keeps the user and process namespaces around the session's, from which it may read the session's memory.
+    ...[bubblewrap, '--unshare-net', '--unshare-ipc', '--new-session', '--clearenv', '--seccomp', String(FILTER)],
+    ...['--cap-drop', 'ALL', ...(switchesUser ? ['--cap-add', 'CAP_SETUID', '--cap-add', 'CAP_SETGID'] : [])],
+    ...[...systemMounts(), '--proc', '/proc', '--tmpfs', '/dev', '--dev-bind', '/dev/null', '/dev/null'],
+    ...nodeMounts([dirname(program)], [require.resolve('koffi')]),
+    ...layers.flatMap((layer) => ['--bind', layer.folder, layer.folder]),
+    ...layout.session.broker.closed.flatMap((path) => ['--tmpfs', path, '--remount-ro', path]),
+    ...['--bind', journal, JOURNAL, '--remount-ro', '/proc', ...SEAL_ARGUMENTS, '--chdir', '/'],
+    ...['--', node, ...NODE_OPTIONS, program, JSON.stringify(settings)],
+  ];
+  writeFileSync(join(folder, 'broker-filter'), systemCallFilter());
+  writeFileSync(
+    join(folder, MONITOR_SETTINGS),
+    JSON.stringify({ session, broker, roots, journal, lock, live } satisfies MonitorSettings),
+  );
+  return [node, ...NODE_OPTIONS, require.resolve('#built/adapters/sandbox/monitor/main.js')];
+}

@@ -1,0 +1,62 @@
+import { closeSync } from 'node:fs';
+import { type Libc, O_CLOEXEC, type SystemCall } from './libc.ts';
+
+/** The same on every architecture. */
+const [SYS_OPEN_TREE, SYS_MOVE_MOUNT, SYS_MOUNT_SETATTR] = [428, 429, 442];
+const [CLONE_FS, CLONE_NEWNS] = [0x200, 0x20000];
+const [OPEN_TREE_CLONE, AT_EMPTY_PATH, AT_RECURSIVE] = [0x1, 0x1000, 0x8000];
+const [FROM_AND_TO_DESCRIPTORS, MOUNT_ATTR_RDONLY] = [0x44, 0x1n];
+const [MS_BIND, MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x1000, 0x4000, 0x100000, 0x2, 0x8];
+
+/** Mounts by descriptor, so that no link can lead one elsewhere. `what` names the place in an error. */
+export class MountCalls {
+  readonly #libc: Libc;
+  readonly #call: SystemCall;
+  readonly #move: SystemCall;
+
+  constructor(libc: Libc) {
+    this.#libc = libc;
+    this.#call = libc.declare('long syscall(long, long, const char *, long, const void *, long)');
+    this.#move = libc.declare('long syscall(long, long, const char *, long, const char *, long)');
+  }
+
+  /** Shows `source`, with the mounts in it, at `place`. */
+  bind(source: number, place: number, what: string, { readOnly = false } = {}): void {
+    const flags = OPEN_TREE_CLONE | O_CLOEXEC | AT_EMPTY_PATH | AT_RECURSIVE;
+    const copy = this.#libc.check(this.#call(SYS_OPEN_TREE, source, '', flags, null, 0), `copy the mount for ${what}`);
+    try {
+      const attributes = BigUint64Array.of(MOUNT_ATTR_RDONLY, 0n, 0n, 0n);
+      if (readOnly)
+        this.#libc.check(this.#call(SYS_MOUNT_SETATTR, copy, '', AT_EMPTY_PATH, attributes, 32), `close ${what}`);
+      this.move(copy, place, what);
+    } finally {
+      closeSync(copy);
+    }
+  }
+
+  move(tree: number, place: number, what: string): void {
+    this.#libc.check(this.#move(SYS_MOVE_MOUNT, tree, '', place, '', FROM_AND_TO_DESCRIPTORS), `mount on ${what}`);
+  }
+
+  /** Takes every mount off a name in an open folder. */
+  uncover(address: Buffer): void {
+    const unmount = this.#libc.declare('int umount2(const void *, int)');
+    while (unmount(Buffer.concat([address, Buffer.of(0)]), MNT_DETACH | UMOUNT_NOFOLLOW) === 0);
+  }
+
+  /** What is later mounted in this folder then appears in every sandbox that has been given it. */
+  share(folder: string): void {
+    const mount = this.#libc.declare('int mount(const char *, const char *, const char *, long, const void *)');
+    this.#libc.check(mount(folder, folder, null, MS_BIND | MS_REC, null), `mount ${folder}`);
+    this.#libc.check(mount(null, folder, null, MS_SHARED | MS_REC, null), `share ${folder}`);
+  }
+
+  /** Moves this thread into a mount namespace, or without one into a copy of its own. */
+  enter(namespace?: number): void {
+    // A thread can change its mount namespace only once it shares its root folder with no other.
+    const flags = CLONE_FS | (namespace === undefined ? CLONE_NEWNS : 0);
+    this.#libc.check(this.#libc.declare('int unshare(int)')(flags), 'leave the other threads');
+    if (namespace === undefined) return;
+    this.#libc.check(this.#libc.declare('int setns(int, int)')(namespace, CLONE_NEWNS), "enter the sandbox's mounts");
+  }
+}

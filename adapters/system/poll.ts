@@ -1,0 +1,17 @@
+import type { Libc } from './libc.ts';
+
+const POLLIN = 1;
+
+/** Waits until one of these descriptors can be read or has ended, and says of each whether it has. -1 waits for ever. */
+export type Poll = (descriptors: readonly number[], timeoutMs: number) => boolean[];
+
+export function poller(libc: Libc): Poll {
+  const poll = libc.declare('int poll(void *, unsigned long, int)');
+  return (descriptors, timeoutMs) => {
+    // Each `struct pollfd` is two words, and the upper half of the second is what happened.
+    const waits = new Int32Array(2 * descriptors.length).fill(POLLIN);
+    for (const [index, descriptor] of descriptors.entries()) waits[2 * index] = descriptor;
+    poll(waits, descriptors.length, timeoutMs);
+    return descriptors.map((_, index) => waits[2 * index + 1] !== POLLIN);
+  };
+}

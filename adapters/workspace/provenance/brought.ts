@@ -1,0 +1,93 @@
+// A ref can bring a guarded file that never was in the work tree: the person's next checkout would make it real.
+import type { TraceRequest } from '../../../src/engine/changeset.ts';
+import type { Effect } from '../../../src/protocol/effect.ts';
+import { below, childOf, parentOf, shown } from '../../paths/names.ts';
+import type { Entry } from '../changeset/entries.ts';
+import type { Examined } from '../changeset/examined.ts';
+import { blobIdsOf } from '../git/blob-ids.ts';
+import type { TreeEntry } from '../git/object-reader.ts';
+import { algorithmOf } from '../git/object-store.ts';
+import { commonFolderOf } from '../git/pointers.ts';
+import { Refs } from '../git/refs.ts';
+import type { History } from './history.ts';
+import { versionKey } from './origins.ts';
+
+const REF_FILE =
+  /^((?:.*\/)?\.git(?:\/modules\/.+?)?(?:\/worktrees\/[^/]+)?)\/(HEAD|packed-refs|refs\/.+)(?<!\.lock)$/s;
+/** These say what a remote has. A branch that is made from one is looked at then. */
+const FETCHED = /^refs\/(?:remotes|tags|prefetch)\//;
+const FETCHING = ['fetch', 'pull', 'push', 'clone', 'remote'];
+
+export function isRefFile(path: string): boolean {
+  return path.includes('.git/') && REF_FILE.test(path) && !path.includes('/logs/');
+}
+
+export interface RefContext extends Examined {
+  readonly request: TraceRequest;
+  history(): Promise<History>;
+  wasReal(key: string): Promise<boolean>;
+}
+
+/** The files that new refs bring and that a rule stops, and the guarded contents that a commit would let pass from then on. */
+export async function broughtByRefs(context: RefContext): Promise<{ effects: Effect[]; versions: string[] }> {
+  const { workspace, entries, views, request } = context;
+  const found = { effects: new Map<string, Effect>(), versions: [] as string[] };
+  const hasFetched = FETCHING.includes(request.git ?? '') || entries.some(({ path }) => /\/FETCH_HEAD$/.test(path));
+  for (const entry of entries.filter((it) => it.after?.type === 'file' && !it.kept?.isMade && isRefFile(it.path))) {
+    const [, folder = '', name = ''] = REF_FILE.exec(entry.path) ?? [];
+    const common = await commonFolderOf(workspace, views.after, folder);
+    const [before, after] = [new Refs(views.before, folder, common), new Refs(views.after, folder, common)];
+    const head = await before.resolve('HEAD');
+    // The files of a new clone are judged as they are checked out.
+    if (folder !== '.git' && head === undefined && (request.git === 'clone' || !views.before.state(`${folder}/HEAD`)))
+      continue;
+    for (const ref of name === 'packed-refs' ? (await after.all()).keys() : [name]) {
+      const [old, tip] = [await before.resolve(ref), await after.resolve(ref)];
+      if (tip === undefined || tip === old || tip === head || (hasFetched && FETCHED.test(ref))) continue;
+      await lookInto(
+        { entry, top: parentOf(common.replace(/(?<=\.git)\/modules\/.*/, '')), ref, tip },
+        [old, head],
+        context,
+        found,
+      );
+    }
+  }
+  return { effects: [...found.effects.values()], versions: found.versions };
+}
+
+async function lookInto(
+  { entry, top, ref, tip }: { entry: Entry; top: string; ref: string; tip: string },
+  accepted: readonly (string | undefined)[],
+  context: RefContext,
+  found: { effects: Map<string, Effect>; versions: string[] },
+): Promise<void> {
+  const { workspace, views, request, pace } = context;
+  const history = await context.history();
+  const broughtBy = `${shown(ref)} at ${tip.slice(0, 12)}`;
+  // A replacement changes what another object holds, and a missing object could be given any content later.
+  const unknown = () =>
+    found.effects.set(entry.path, { action: 'write_file', resource: shown(entry.path), entry: 'file', unknown: true });
+  const commit = await history.reader.peel(tip);
+  if (ref.startsWith('refs/replace/') || commit === undefined) return void unknown();
+  if (commit === null || !history.isAgents(commit)) return;
+  const bases = [...accepted.flatMap((id) => id ?? []), ...(await history.basesOf(commit))];
+  const prefix = top === '.' ? (below(workspace.repositoryRoot ?? workspace.root, workspace.root) ?? '.') : '.';
+
+  const visit = async (pathInRepository: string, { mode, id }: TreeEntry) => {
+    const inside = prefix === '.' ? pathInRepository : below(prefix, pathInRepository);
+    const path = childOf(top, inside ?? pathInRepository);
+    const effect: Effect = {
+      action: 'write_file',
+      resource: shown(path),
+      entry: mode === '120000' ? 'symlink' : 'file',
+      namesProgram: true,
+      broughtBy,
+    };
+    if (mode === '160000' || !request.stops(effect)) return;
+    const key = versionKey(pathInRepository, id, mode === '100755');
+    const isInWorkTree = inside !== undefined && (await blobIdsOf(views.after, path, algorithmOf(id))).includes(id);
+    if (!isInWorkTree && !(await context.wasReal(key))) found.effects.set(path, effect);
+    found.versions.push(key);
+  };
+  if (!(await history.reader.eachNewFile(commit, [...new Set(bases)], visit, pace))) unknown();
+}
