@@ -6,6 +6,12 @@ const LAYERS = [
   ...['workspaces', 'hosts', 'engine', 'client', 'server', 'console', 'daemon', 'cli'],
 ];
 
+/** The same for the adapters. */
+const ADAPTER_LAYERS = [
+  ...['system', 'paths', 'confinement', 'broker', 'workspace', 'sandbox', 'http', 'gateway', 'git', 'lend', 'registry'],
+  ...['network', 'session', 'shell', 'file', 'script', 'host'],
+];
+
 const never = (name, from, to) => ({ name, severity: 'error', from: { path: from }, to: { path: to } });
 
 // Cycles between files are left to Biome, which can tell an import of types from one that runs.
@@ -15,6 +21,13 @@ module.exports = {
     ...LAYERS.slice(0, -1).map((layer, at) =>
       never(`${layer}-imports-only-downward`, within(layer), within(...LAYERS.slice(at + 1))),
     ),
+    ...ADAPTER_LAYERS.map((layer, at) => ({
+      name: `${layer}-adapters-import-only-downward`,
+      severity: 'error',
+      from: { path: `^adapters/${layer}/` },
+      to: { path: '^adapters/', pathNot: `^adapters/(${ADAPTER_LAYERS.slice(0, at + 1).join('|')})/` },
+    })),
+    never('every-adapter-has-a-layer', `^adapters/(?!(${ADAPTER_LAYERS.join('|')})/)`, '.'),
     never('the-console-is-only-a-page', within('console'), within('server')),
     never('adapters-know-no-transport', '^adapters/', within(...LAYERS.slice(LAYERS.indexOf('engine') + 1))),
     {

@@ -87,10 +87,11 @@ export class Entries {
     if (replaced && flags & RENAME_NOREPLACE)
       throw systemError(flags & RENAME_EXCHANGE ? 'EINVAL' : 'EEXIST', 'rename');
     const isFolder = source.type === 'dir';
+    const isItself = from.path === to.path;
+    if (!isItself && isWithin(from.path, to.path)) throw systemError('EINVAL', 'move a folder into itself');
+    if (!isItself && isWithin(to.path, from.path)) throw systemError(flags ? 'EINVAL' : 'ENOTEMPTY', 'rename');
     if (!isFolder && (from.hasSlash || (to.hasSlash && !flags))) throw systemError('ENOTDIR', 'rename');
-    if (from.path === to.path || (real && real.ino === replaced?.ino)) return;
-    if (isWithin(from.path, to.path)) throw systemError('EINVAL', 'move a folder into itself');
-    if (isWithin(to.path, from.path)) throw systemError(flags ? 'EINVAL' : 'ENOTEMPTY', 'rename');
+    if (isItself || (real && real.ino === replaced?.ino)) return;
     if (replaced && flags & RENAME_EXCHANGE)
       return void this.#exchange(caller, [from, source], [to, replaced], perform);
     if (replaced && isFolder !== (replaced.type === 'dir'))
@@ -114,12 +115,12 @@ export class Entries {
     const state = (from && tree.stateAt(from)) ?? stateOf(fstatSync(handle), to.path);
     if (from?.hasSlash && state.type !== 'dir') throw systemError('ENOTDIR', 'link');
     const intended = { ...this.#making(to, { ...state, path: to.path }), content: () => handle };
-    if (state.type === 'dir') throw systemError('EPERM', 'link a folder');
+    if (state.type === 'dir') throw systemError(to.hasSlash ? 'ENOENT' : 'EPERM', 'link a folder');
     // Through a second name, a guarded or hidden file could be written or read. Programs copy a file that they cannot link.
     const rewriting =
       from && ({ path: from.path, place: from, before: state, after: state, use: { intactAt: from.path } } as const);
-    const hasLinks = state.type === 'file' && fstatSync(handle).nlink > 1 && !INSTALLED.test(from?.path ?? '');
-    if (rewriting && this.#guard.rule(caller, [{ ...rewriting, hasLinks }], true).verdict !== 'plain')
+    const hasLinks = fstatSync(handle).nlink > 1 && !INSTALLED.test(from?.path ?? '');
+    if (rewriting && state.type === 'file' && this.#guard.rule(caller, [{ ...rewriting, hasLinks }], true).verdict !== 'plain')
       throw systemError('EXDEV', 'link');
     this.#guard.change(caller, [intended], () =>
       kernel.call('linkat', AT.FDCWD, ownPath(handle), to.folder, to.name, AT.FOLLOW),

@@ -70,10 +70,15 @@ export class Files {
   /** For an owner, a time or an attribute. None is worth a hold, so a guarded file that is not allowed stays as it is. */
   retouch(caller: Caller, place: Place, what: 'owner' | 'times' | 'attributes', change: () => void): void {
     const before = this.#existing(place);
-    // Git sets the time of each object and pack that it would have written again.
-    const isHarmless = before?.type !== 'file' || (what === 'times' && isInGit(place.path));
     if (!before) return;
-    if (isHarmless) return void change();
+    // An access list is an attribute that sets the mode too, which the workspace's own folder must keep.
+    if (before.type === 'dir' && what === 'attributes') {
+      if (place.path !== '.') return void this.#guard.change(caller, [this.#retouching(place, before, before)], change);
+      change();
+      return void chmodSync(ownPath(place.folder), before.mode);
+    }
+    // Git sets the time of each object and pack that it would have written again.
+    if (before.type !== 'file' || (what === 'times' && isInGit(place.path))) return void change();
     const intended = {
       ...this.#retouching(place, before, before),
       ...(what === 'attributes' && { use: 'rewrites' as const }),
@@ -137,7 +142,7 @@ export class Files {
         if (existing === undefined) file = kernel.open(folder, name, flags | O_EXCL, mode);
         else file = kernel.open(AT.FDCWD, ownPath(existing), flags & ~(O_NOFOLLOW | O_CREAT | O_EXCL));
       };
-      const steps = this.#guard.journaled([intended], perform, ruling.links);
+      const steps = this.#guard.journaled([intended], perform, ruling.links, true);
       openFiles.opened(file, steps[0]?.after?.ino ?? fstatSync(file).ino, steps);
       return { file };
     }

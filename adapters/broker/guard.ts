@@ -75,7 +75,7 @@ export class Guard {
   }
 
   /** Keeps what is there, makes the change, and notes what it left. Gives the steps, with those of the file's other `links`. */
-  journaled(own: readonly Intended[], perform: () => void, links: readonly string[] = []): Step[] {
+  journaled(own: readonly Intended[], perform: () => void, links: readonly string[] = [], isOpening = false): Step[] {
     const { journal, tree, openFiles, daemon } = this.#deps;
     const intended = [...own, ...links.map((path) => this.#otherName(path, own[0]?.use === 'rewrites'))];
     const steps = new Map<string, Step>();
@@ -91,7 +91,8 @@ export class Guard {
     }
     return intended.map(({ path, place, after, from }) => {
       const step = steps.get(path) as Step;
-      journal.end(step, place && after ? tree.stateAt(place) : after, from === undefined ? undefined : steps.get(from));
+      const source = from === undefined ? undefined : steps.get(from);
+      journal.end(step, place && after ? tree.stateAt(place) : after, source, isOpening);
       openFiles.follow(step);
       return step;
     });

@@ -98,13 +98,13 @@ export class Journal {
     return step;
   }
 
-  /** `source` is the step that this one's file was moved from. */
-  end(step: Step, after: State | null, source?: Step): void {
+  /** `source` is the step that this one's file was moved from. With `isOpened`, the session is about to get the file. */
+  end(step: Step, after: State | null, source?: Step, isOpened = false): void {
     if (source && this.#uncopied.has(source)) this.#uncopied.add(step);
     const isFailed = step.after === undefined && after !== null && after.ino === step.before?.ino;
     // A removal that failed must not leave the file with a second name, through which the kept one would change.
     if (isFailed && this.#isLinked(step)) this.drop(step);
-    else this.note(step, { after });
+    else this.note(step, { after, isOpen: after?.type === 'file' && (isOpened || this.#deps.isOpen(after.ino)) });
   }
 
   /** Adds to a step. The change has been made, so a full disk leaves the daemon to look at the file itself. */

@@ -38,6 +38,8 @@ export interface Step {
   before: State | null;
   /** Absent while a change is under way. */
   after?: State | null;
+  /** The session may still write the file, so after a crash `after` is out of date. */
+  isOpen?: boolean;
   /** The change has not been made, since a rule stops it. */
   waits?: boolean;
   /** The daemon has judged its content already. */

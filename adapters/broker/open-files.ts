@@ -61,8 +61,9 @@ export class OpenFiles {
     const open = this.#byWatch.get(watch);
     if (!open || !(mask & IN.CLOSE_WRITE)) return;
     open.isShared ||= --open.unclosed < 0;
-    this.#noteState(open);
-    if (!(this.#kernel.hasWriter(open.handle) ?? open.unclosed > 0)) this.#forget(open);
+    const isOpen = this.#kernel.hasWriter(open.handle) ?? open.unclosed > 0;
+    this.#noteState(open, isOpen && open.unclosed > 0);
+    if (!isOpen) this.#forget(open);
   }
 
   /** Ends the journal's round. A file that is still open has a step in the next one too. */
@@ -77,7 +78,7 @@ export class OpenFiles {
       const isUnwritten = steps.every(({ before }) => isSame(before ?? undefined, now));
       const isDue = !isUnwritten && (now.size <= SMALL_BYTES || performance.now() - open.since > LARGE_EVERY_MS);
       if (isOpen && !isDue) unfinished.push(...steps);
-      else if (isOpen || open.unclosed > 0 || open.isShared) this.#noteState(open);
+      else if (isOpen || open.unclosed > 0 || open.isShared) this.#noteState(open, false);
       if (isOpen && isDue) renewed.push([open, steps.map(({ path }) => path)]);
       if (!isOpen) this.#forget(open);
     }
@@ -110,11 +111,11 @@ export class OpenFiles {
     return open;
   }
 
-  #noteState({ handle, steps, isShared }: OpenFile): void {
+  #noteState({ handle, steps, isShared }: OpenFile, isOpen: boolean): void {
     const stats = fstatSync(handle);
     for (const step of steps) {
       const now = step.after?.ino === stats.ino && this.#tree.asOutside(stateOf(stats, step.path));
-      if (now) this.#journal.note(step, { after: { ...now, ...(isShared && { isShared }) } });
+      if (now) this.#journal.note(step, { after: { ...now, ...(isShared && { isShared }) }, isOpen });
     }
   }
 

@@ -13,9 +13,15 @@ export const CHANGING_FLAGS = O_WRONLY | O_RDWR | O_CREAT | O_TRUNC;
  */
 export const PRIVATE_DESCRIPTORS = { first: 1008, last: 1023 };
 
+/**
+ * The monitor has this filter too, and makes links while the broker waits for it. It starts their absolute paths from this
+ * descriptor, which is never open. A session that does the same only meets its read-only mount.
+ */
+export const UNTRAPPED_FOLDER = 0x7fffffff;
+
 const ALWAYS: readonly CallName[] = [
   ...(['creat', 'openat2', 'truncate', 'mkdir', 'mkdirat', 'mknod', 'mknodat', 'symlink', 'symlinkat'] as const),
-  ...(['unlink', 'unlinkat', 'rmdir', 'rename', 'renameat', 'renameat2', 'link', 'linkat', 'bind'] as const),
+  ...(['unlink', 'unlinkat', 'rmdir', 'rename', 'renameat', 'renameat2', 'link', 'bind'] as const),
   ...(['chmod', 'fchmod', 'fchmodat', 'fchmodat2', 'chown', 'lchown', 'fchown', 'fchownat'] as const),
   ...(['utime', 'utimes', 'futimesat', 'utimensat', 'setxattr', 'lsetxattr', 'fsetxattr'] as const),
   ...(['removexattr', 'lremovexattr', 'fremovexattr', 'mount'] as const),
@@ -37,6 +43,7 @@ export function brokerTraps(): Steps[] {
       when(WORD.low(0), 'above', last, ALLOW),
       when(WORD.low(0), 'above', first - 1, NOTIFY),
     ),
+    on(['linkat'], when(WORD.low(0), 'is', UNTRAPPED_FOLDER, ALLOW), NOTIFY),
     on(ALWAYS, NOTIFY),
   ];
 }

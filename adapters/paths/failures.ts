@@ -1,3 +1,4 @@
+import { PathConflict } from '../../src/protocol/errors.ts';
 import type { ErrorCode } from '../../src/protocol/codes.ts';
 import { ActionError, errnoOf, isRefusal, type Refusal } from '../../src/protocol/errors.ts';
 import { shown } from './names.ts';
@@ -41,10 +42,7 @@ export async function explained<T>(doing: string, work: () => Promise<T>): Promi
 }
 
 export function conflict(path: string): ActionError {
-  return new ActionError(
-    'CONFLICT',
-    `${shown(path)} was changed by something else meanwhile, so nothing was applied; look at it and try again`,
-  );
+  return new PathConflict(shown(path));
 }
 
 export function isConflict(error: unknown): boolean {

@@ -34,6 +34,16 @@ export function errorOf({ refused, reason }: Refusal): BailiffError {
 /** A failure while performing an action. The engine turns it into the action's `error`. */
 export class ActionError extends BailiffError<ErrorCode> {}
 
+/** Something else has changed `path` since an action looked at it. */
+export class PathConflict extends ActionError {
+  readonly path: string;
+
+  constructor(path: string) {
+    super('CONFLICT', `${path} was changed by something else meanwhile, so nothing was applied; look at it and try again`);
+    this.path = path;
+  }
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,10 +1,10 @@
 // A program: the monitor of one session. It runs outside the session's sandbox and the broker's, starts both, and does the
 // few things for them that need the right to mount. It reads no input of an agent's, and waits for nothing but events.
 import { spawn } from 'node:child_process';
-import { closeSync, constants, linkSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, constants, openSync, readFileSync } from 'node:fs';
 import { messageOf } from '../../../src/protocol/errors.ts';
 import { JOURNAL_FILES, type LinkRequest } from '../../broker/messages.ts';
-import { brokerTraps, PRIVATE_DESCRIPTORS } from '../../broker/traps.ts';
+import { brokerTraps, PRIVATE_DESCRIPTORS, UNTRAPPED_FOLDER } from '../../broker/traps.ts';
 import { encodeName } from '../../paths/names.ts';
 import { PathWalker } from '../../paths/walker.ts';
 import { Channel } from '../../system/channel.ts';
@@ -30,6 +30,8 @@ const start = ([program = '', ...args]: readonly string[], stdio: readonly (numb
   spawn(program, args, { cwd: '/', stdio: [...stdio] }).pid ?? process.exit(1);
 const handleOn = (pid: number) =>
   libc.check(libc.declare('long syscall(long, long, long)')(PIDFD_OPEN, pid, 0), 'follow a process');
+
+const linkAt = libc.declare('int linkat(int, const char *, int, const char *, int)');
 
 const daemon = new Channel<ToMonitor, FromMonitor>(openPipe('to-monitor'), openPipe('from-monitor'));
 const [ownEnd, brokersEnd] = socketPair(libc);
@@ -100,10 +102,10 @@ function answer(request: ToMonitor): FromMonitor {
 function link({ path, slot }: LinkRequest): boolean {
   const walker = new PathWalker(roots);
   try {
-    linkSync(encodeName(walker.at(path)), `${journal}/${JOURNAL_FILES.old(Number(slot))}`);
-    return true;
+    const [from, to] = [encodeName(`${walker.at(path)}\0`), `${journal}/${JOURNAL_FILES.old(Number(slot))}`];
+    // It fails if the journal is on another filesystem, or the file is another user's. The broker then copies it.
+    return linkAt(UNTRAPPED_FOLDER, from, UNTRAPPED_FOLDER, to, 0) === 0;
   } catch {
-    // The journal is on another filesystem, or the file is another user's. The broker then copies it.
     return false;
   } finally {
     walker.close();

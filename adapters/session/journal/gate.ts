@@ -77,6 +77,7 @@ export class Gate {
 
   async rule(question: Question, rules: ChangeRules): Promise<Ruling> {
     const { changes, git, isComplete, isQuiet } = question;
+    if (git && changes.every(isLinkProbe)) return { verdict: 'plain' };
     const guard = guardOf(rules.scope);
     const [refusal] = changes.flatMap(
       ({ path, after, from }) => guard(shown(path), after?.type !== 'dir' || from !== undefined) ?? [],
@@ -276,4 +277,12 @@ async function isIdentical({ path, before, after, content }: KeptStep, { scope }
   if (!content || before?.type !== 'file' || before.size !== after?.size || before.mode !== after.mode) return false;
   const real = await withWalker(scope.workspace, async (walker) => hashAt(walker.at(path))).catch(() => undefined);
   return real === (await hashAt(content));
+}
+
+/**
+ * A new repository gets `core.symlinks = false` unless git can make this link and see it. Git reads no file of such a name,
+ * and one that is left there is judged with its round.
+ */
+function isLinkProbe({ path, before, after }: Change): boolean {
+  return !before && after?.target === 'testing' && /\.git\/(?:.*\/)?t[A-Za-z0-9]{6}$/.test(path);
 }

@@ -11,6 +11,7 @@ import type { ChangesetFolder } from '../changeset/folder.ts';
 import { type Manifest, readManifest, type Swap, writeManifest } from '../changeset/manifest.ts';
 import { unrefreshed } from '../git/index-refresh.ts';
 import type { UsageCheck } from './in-use.ts';
+import { releaseOccupiedFolders } from './occupied-folders.ts';
 import {
   applySwap,
   flushFolders,
@@ -148,6 +149,7 @@ async function revert(placement: Placement): Promise<void> {
 
 async function finish(placement: Placement): Promise<void> {
   const { manifest, changeFolder, pace } = placement;
+  releaseOccupiedFolders(placement);
   if (manifest.header.beside !== undefined) {
     openFolders(placement);
     await sweep(placement);

@@ -44,7 +44,9 @@ export function outsideWorktree(roots: Roots, record: string, content: Buffer | 
   try {
     const stats = realpathSync(pointer) === pointer ? statAt(pointer) : undefined;
     const named = stats?.isFile() && stats.size <= MAX_POINTER_BYTES ? pointedFolder(readFileSync(pointer)) : undefined;
-    return named !== undefined && realpathSync(resolve(dirname(pointer), named)) === folder ? pointer : undefined;
+    const target = named === undefined ? pointer : resolve(dirname(pointer), named);
+    // A session has removed the folder already by the time that its removal is judged.
+    return target === folder || realpathSync(target) === folder ? pointer : undefined;
   } catch {
     return undefined;
   }

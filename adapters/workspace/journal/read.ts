@@ -42,8 +42,9 @@ export async function readRound(
     for (const step of written) {
       const [old, copy] = [`${folder}/${JOURNAL_FILES.old(step.slot)}`, `${folder}/${JOURNAL_FILES.new(step.slot)}`];
       let before = step.before ?? undefined;
-      let after =
-        step.after === undefined ? unfinished(presentAt(walker, step.path), endedAt) : (step.after ?? undefined);
+      const now = step.after === undefined || step.isOpen ? presentAt(walker, step.path) : undefined;
+      const isUnfinished = step.after === undefined || (now !== undefined && now.ino === step.after?.ino);
+      let after = isUnfinished ? unfinished(now, endedAt) : (step.after ?? undefined);
       const content = after?.type === 'file' && stateAt(copy, step.path) ? copy : undefined;
       if (before?.type === 'file') copies.push(JOURNAL_FILES.old(step.slot));
       if (content)

@@ -95,7 +95,7 @@ async function relayUntilExit(
     }
   } catch (error) {
     if (!/^(DAEMON_UNREACHABLE|DISCONNECTED)$/.test(errnoOf(error) ?? '')) throw error;
-    const remedy = 'run `bailiff start`, and `bailiff holds` then offers whatever had not been saved';
+    const remedy = 'its work is in the workspace, and `bailiff start` logs the rest of it';
     throw new BailiffError('DAEMON_UNREACHABLE', `the session ended with the daemon; ${remedy}`);
   } finally {
     terminal?.close();

@@ -1,3 +1,4 @@
+import { PathConflict } from '../../protocol/errors.ts';
 import { errnoOf, messageOf, refuse } from '../../protocol/errors.ts';
 import { tracedStep } from '../../telemetry/spans.ts';
 import { type ActionState, refused } from '../action.ts';
@@ -21,7 +22,8 @@ export async function commitChanges(
     await tracedStep('commit', () => changeset.commit());
     return state;
   } catch (cause) {
-    const error = parked && errnoOf(cause) === 'CONFLICT' ? staleness(`${conflictingPath(cause)} has changed`) : cause;
+    const path = cause instanceof PathConflict ? cause.path : 'a file';
+    const error = parked && errnoOf(cause) === 'CONFLICT' ? staleness(`${path} has changed`) : cause;
     if (errnoOf(error) !== 'HOLD_STALE') return failedUnchanged(action, performed, error);
     return { ...refused(refuse('HOLD_STALE', messageOf(error))), ...outputOf(performed) };
   } finally {
@@ -44,9 +46,4 @@ export async function holdOrDropChanges(
   }
   await performed.changeset?.discard();
   return ended;
-}
-
-/** A conflict's own sentence is for an action that has just run, so only its path is taken. */
-function conflictingPath(conflict: unknown): string {
-  return /^(.*) was changed by something else/s.exec(messageOf(conflict))?.[1] ?? 'a file';
 }

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { seeded, sized } from '../../support/soak.ts';
@@ -42,10 +42,10 @@ function operations(random) {
   };
 }
 
-describe.each(ACCOUNTS)('a draft and its workspace, for $who,', ({ user }) => {
+describe.each(ACCOUNTS)('a lasting shell and the person, for $who,', ({ user }) => {
   const rig = sessionRig({ user });
 
-  test('agree after each round, never with forbidden content, and never without an edit of the person', {
+  test('see one tree, which never has forbidden content and never loses an edit of the person', {
     timeout: sized(240_000, 3_600_000),
   }, async () => {
     const random = seeded();
@@ -95,9 +95,8 @@ describe.each(ACCOUNTS)('a draft and its workspace, for $who,', ({ user }) => {
         doomed.close();
         await running;
         await rig.site.start();
-        expect(p.person(TREE), story).toBe(before);
-        for (const { id } of await p.holds()) await rig.operator.call('approve', { id });
-        expect(existsSync(join(p.root, 'unsettled')), story).toBe(true);
+        expect(await p.holds(), story).toEqual([]);
+        expect(JSON.stringify((await p.outcomes()).slice(-3)), story).toContain('unsettled');
         p.person('rm unsettled');
       }
       const after = await p.run(TREE);
@@ -105,6 +104,6 @@ describe.each(ACCOUNTS)('a draft and its workspace, for $who,', ({ user }) => {
       expect(after.changes, story).toEqual([]);
     }
     expect([...forbidden]).toEqual([]);
-    expect([...seen].sort()).toEqual(['CONFLICT', 'completed']);
+    expect([...seen].sort()).toEqual(['completed']);
   });
 });

@@ -67,7 +67,7 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
         bare(source);
       } else if (who === 'undone') {
         const { id } = await p.run(`${source}; echo ${step} > undone`);
-        await rig.operator.undo(id);
+        expect(await rig.operator.undo(id), told).toMatchObject({ status: 'completed', error: null });
       } else {
         const { output, error, warnings } = await p.run(source, { shell: who === 'single' ? undefined : who });
         expect({ stdout: output.stdout, error, warnings }, told).toEqual({ stdout: bare(source), error: null });

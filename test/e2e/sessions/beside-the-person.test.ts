@@ -3,10 +3,8 @@ import { once } from 'node:events';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ORDINARY_ID } from '../../support/cli.ts';
 import { sized } from '../../support/soak.ts';
-import { ACCOUNTS, sessionRig } from './rig.ts';
+import { ACCOUNTS, REPOSITORY, sessionRig } from './rig.ts';
 
-const REPOSITORY =
-  'git init -qb main; git config user.name D; git config user.email d@example.test; git config gc.auto 0; git add -A; git commit -qm one';
 const FIND = 'find . -mindepth 1 -name .git -prune -o';
 const TREE = `${FIND} -printf '%p %y %m %l\\n' | sort; ${FIND} -type f -print | sort | xargs cksum`;
 const READ_ALL = `${FIND} -type f -print 2>/dev/null | xargs cat &>/dev/null`;
@@ -23,7 +21,7 @@ describe.each(ACCOUNTS)('a session of $who', ({ user }) => {
   const rig = sessionRig({ user });
   const ids = user && process.getuid() === 0 ? { uid: ORDINARY_ID, gid: ORDINARY_ID } : {};
 
-  test.each(Object.keys(PROGRAMS))("sees no clash while the person's program %s", async (name) => {
+  test.each(Object.keys(PROGRAMS))("logs only its own work while the person's program %s", async (name) => {
     const p = await rig.project({ files: { mine: '' }, setup: REPOSITORY });
     await p.out('true');
     const env = { PATH: process.env.PATH, HOME: rig.site.userHome };
@@ -60,15 +58,12 @@ describe.each(ACCOUNTS)('a session of $who', ({ user }) => {
   test.each([
     { how: 'replaces', change: 'rm -r lib; mkdir -p lib/sub; echo new > lib/a; echo b > lib/sub/b' },
     { how: 'removes', change: 'rm -r lib' },
-  ])('is told when the person $how a folder that it holds, and recovers once it lets go', async ({ change }) => {
+  ])('goes on when the person $how a folder that it holds', async ({ change }) => {
     const p = await rig.project({ files: { 'lib/a': 'old\n' } });
     await p.out('exec 7< lib/a');
     p.person(change);
-    for (const command of ['echo 1 > mine', 'echo 2 > mine'])
-      expect((await p.run(command)).warnings).toMatchObject([{ code: 'FOLDER_REPLACED' }]);
-    await p.out('exec 7<&-');
-    const { output, warnings } = await p.run(TREE);
-    expect([output.stdout, warnings]).toEqual([p.person(TREE), undefined]);
+    const { output, warnings } = await p.run(`cat <&7; ${TREE}`);
+    expect([output.stdout, warnings]).toEqual([`old\n${p.person(TREE)}`, undefined]);
   });
 
   test('copies the whole of a file that the person has made longer', async () => {

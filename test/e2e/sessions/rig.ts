@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,6 +12,9 @@ import { Site } from '../../support/site.ts';
 export { ACCOUNTS } from '../../adapters/shell/rig.ts';
 
 export const CODING = { extends: ['coding'] };
+
+export const REPOSITORY =
+  'git init -qb main; git config user.name D; git config user.email d@example.test; git config gc.auto 0; git add -A; git commit -qm one';
 
 /** One daemon for a suite, and a new workspace for each test. */
 export function sessionRig(options = {}) {
@@ -49,10 +52,40 @@ class Project {
 
   /** Runs Bash outside, in the workspace, as its owner. It throws if that fails. */
   person(source) {
+    return execFileSync('bash', ['-c', source], { ...this.#asPerson(), stdio: 'pipe' });
+  }
+
+  /** The same, while the test goes on. */
+  meanwhile(source) {
+    return new Promise((resolve) => {
+      const child = execFile('bash', ['-c', source], this.#asPerson(), (_, stdout, stderr) =>
+        resolve({ code: child.exitCode, stdout, stderr }),
+      );
+      onTestFinished(() => void child.kill('SIGKILL'));
+    });
+  }
+
+  wrap(source) {
+    return this.rig.site.cli(['wrap', '--', 'bash', '-c', source], { cwd: this.root });
+  }
+
+  async undoSession() {
+    const args = ['undo', '--session', (await this.sessions())[0].id];
+    const { code, stdout, stderr } = await this.rig.site.cli(args, { cwd: this.root });
+    return code === 0 ? 'undone' : stdout + stderr;
+  }
+
+  /** The process id of the broker of its one session. */
+  broker() {
+    const pattern = `^[^ ]*node .*broker/main.js .*"root":"${this.root}"`;
+    return Number(execFileSync('pgrep', ['-f', pattern], { encoding: 'utf8' }));
+  }
+
+  #asPerson() {
     const { user, userHome } = this.rig.site;
     const ids = user && process.getuid() === 0 ? { uid: ORDINARY_ID, gid: ORDINARY_ID } : {};
     const env = { ...process.env, ...this.rig.site.env, HOME: userHome };
-    return execFileSync('bash', ['-c', source], { cwd: this.root, env, encoding: 'utf8', stdio: 'pipe', ...ids });
+    return { cwd: this.root, env, encoding: 'utf8', ...ids };
   }
 
   run(command, payload = {}, settings = {}) {

@@ -1,9 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { ACCOUNTS, sessionRig } from './rig.ts';
+import { ACCOUNTS, REPOSITORY, sessionRig } from './rig.ts';
 
-const REPOSITORY =
-  'git init -qb main; git config user.name D; git config user.email d@example.test; git add -A; git commit -qm one';
 const TREE = "find . -mindepth 1 -printf '%p %y %m %l\\n' | sort; find . -type f | sort | xargs cksum";
 
 describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
@@ -38,12 +36,12 @@ describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
 
   test('bring a held change back when it is approved, whatever refreshed the index meanwhile', async () => {
     const p = await rig.project({ files: { a: 'a' }, setup: REPOSITORY });
-    const held = await p.run('mkdir -p .github/workflows; echo x > .github/workflows/t.yml; git add -A');
+    const held = await p.run('mkdir -p .github/workflows; echo x > .github/workflows/t.yml; echo b > b; git add b');
     expect(held.status).toBe('held');
     expect(await p.out('ls -A; git status --short')).toBe('.git\na\nbailiff.yaml\n');
     p.person('touch a; git status');
     expect((await rig.operator.call('approve', { id: held.id })).status).toBe('completed');
-    expect(await p.out('git status --short')).toBe('A  .github/workflows/t.yml\n');
+    expect(await p.out('git status --short')).toBe('A  b\n?? .github/\n');
   });
 
   test("show the person's edits by the next command, however they were made", async () => {
@@ -73,29 +71,20 @@ describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
     await expect.poll(() => p.out('sort -u /tmp/heard | grep -v bailiff')).toBe('src/a:a\nsrc:a\nsrc:b\n');
   });
 
-  test("keep the person's version on a clash, and say so", async () => {
-    const p = await rig.project({ files: { a: 'base\n', 'd/x': 'x' } });
-    for (const [mine, theirs] of [
-      ['echo agent > a', 'echo person > a'],
-      ['echo agent > d/new', 'rm -r d'],
-    ]) {
-      const running = p.run(
-        `${mine}; echo other > b; echo ready; until [ -e go ]; do sleep 0.02; done`,
-        {},
-        { onOutput: () => p.person(`${theirs}; touch go`) },
-      );
-      const result = await running;
-      expect(result.error, theirs).toMatchObject({
-        code: 'CONFLICT',
-        message: expect.stringContaining('changed from outside'),
-      });
-      p.person('rm go');
-      expect(await p.out(TREE)).toBe(p.person(TREE));
-    }
-    expect(p.person('cat a; ls')).toBe('person\na\nbailiff.yaml\n');
+  test("leave the person's later save out of the session's work, and out of its undo", async () => {
+    const p = await rig.project({ files: { a: 'base\n' } });
+    const onOutput = () => p.person('echo person > a; touch go');
+    const command = 'echo agent > a; echo other > b; echo ready; until [ -e go ]; do sleep 0.02; done';
+    const { id, status } = await p.run(command, {}, { onOutput });
+    expect(status).toBe('completed');
+    const { diff } = await rig.operator.call('show', { id });
+    expect(diff.map(({ path }) => path)).toEqual(['a', 'b']);
+    expect(diff[0].patch).toContain('+agent');
+    expect((await rig.site.cli(['undo', id], { cwd: p.root })).stdout).toContain('Nothing was undone');
+    expect(p.person('cat a')).toBe('person\n');
   });
 
-  test("see no clash in a refresh of git's index", async () => {
+  test("commit while the person refreshes git's index", async () => {
     const p = await rig.project({ files: { a: 'a', b: 'b' }, setup: REPOSITORY });
     const refresh = () => p.person('touch -d 2020-01-01 b; git status; touch /dev/null go');
     const result = await p.run(
@@ -105,19 +94,6 @@ describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
     );
     expect(result.status).toBe('completed');
     expect(p.person('git log --format=%s; git status --short; git fsck 2>&1')).toBe('two\none\n?? go\n');
-  });
-
-  test('see no clash in a file that was written in place before the person removed a folder', async () => {
-    const p = await rig.project({ files: { own: '1\n', theirs: '1\n', 'gone/x': 'x' } });
-    p.person('echo 2 >> theirs');
-    await p.out('echo 2 >> own; ls gone');
-    p.person('echo 3 >> theirs');
-    await p.out('true');
-    p.person('rm -r gone');
-    await p.out('true');
-    p.person('echo person > own; echo person > theirs');
-    const { output, warnings } = await p.run('cat own theirs');
-    expect([output.stdout, warnings]).toEqual(['person\nperson\n', undefined]);
   });
 
   test('follow the person from branch to branch and back', async () => {
@@ -131,29 +107,12 @@ describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
     }
   });
 
-  test('see no clash when only another name of a file has come or gone', async () => {
-    const p = await rig.project({ files: { a: 'a', c: 'c', e: 'e', g: 'g' } });
-    await p.out('true');
-    p.person('ln a a2; ln c c2; ln e e2; ln g g2');
-    const steps = ['rm a', 'rm a2', 'echo 1 > c', 'echo 2 > c2', 'mv e f', 'echo 3 >> e2', 'echo 4 >> g'];
-    for (const step of steps) {
-      await p.out(step);
-      expect(p.person(TREE), step).toBe(await p.out(TREE));
-    }
-    p.person('ln g g3');
-    await p.out('echo 5 >> g');
-    expect(p.person('echo [a-g] [a-g][23]; cat c c2 e2 g')).toBe('c f g c2 e2 g2 g3\n1\n2\ne3\ng4\n5\n');
-  });
-
-  test("see no clash when the person removes files that have several names in the draft, as in Cargo's output", async () => {
-    const p = await rig.project();
-    await p.out('mkdir out; echo 1 > out/a; ln out/a out/b; echo 2 > out/c');
-    await p.out('ln out/c out/d; rm out/d');
-    for (const edit of ['rm out/a', 'echo person > out/b', 'rm -r out']) {
-      p.person(edit);
-      const { output, warnings } = await p.run(TREE);
-      expect([output.stdout, warnings], edit).toEqual([p.person(TREE), undefined]);
-    }
+  test('write a file through each of its names, and undo that', async () => {
+    const p = await rig.project({ files: { a: '1\n' }, setup: 'ln a b' });
+    const { id, changes } = await p.run('echo 2 >> a');
+    expect([changes.map(({ path }) => path), p.person('cat b')]).toEqual([['a', 'b'], '1\n2\n']);
+    await rig.operator.undo(id);
+    expect(p.person('cat a b')).toBe('1\n1\n');
   });
 
   test('never show a secret that appears or is replaced, and never commit its stand-in', async () => {
@@ -181,14 +140,15 @@ describe.each(ACCOUNTS)('rounds, for $who,', ({ user }) => {
     expect(await p.out('cat notes')).toBe('plain');
   });
 
-  test('commit a copy, so that a process which has the file open cannot write the real one', async () => {
+  test('show what a process writes to an open file at once, and undo all of it', async () => {
     const p = await rig.project();
-    await p.out('exec 7>held; echo judged >&7');
-    await expect.poll(() => p.person('cat held 2>&1; true')).toBe('judged\n');
-    await p.out('for i in $(seq 30); do echo later >&7; sleep 0.05; done');
-    expect(p.person('cat held')).toBe('judged\n');
+    await p.out('exec 7>open; echo first >&7');
+    await p.out('echo later >&7');
+    expect(p.person('cat open')).toBe('first\nlater\n');
     await p.out('exec 7>&-');
-    expect(p.person('wc -l < held')).toBe('31\n');
+    const [{ id }] = await p.sessions();
+    expect(await rig.site.cli(['undo', '--session', id], { cwd: p.root })).toMatchObject({ code: 0 });
+    expect(p.person('ls')).toBe('bailiff.yaml\n');
   });
 
   test('let two sessions share a workspace', async () => {

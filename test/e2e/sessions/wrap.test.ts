@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
@@ -34,20 +34,18 @@ describe.each(ACCOUNTS)('wrap, for $who,', ({ user }) => {
     expect(p.person('wc -l < sub/copy; cat sub/open; pgrep -cf "sleep 3133[8]"; true')).toBe('100000\nx\n0\n');
   });
 
-  test('takes back only what is stopped, with both halves of a move, and keeps secrets out of reach', async () => {
+  test('fails a denied call, holds both halves of a move, and keeps secrets out of reach', async () => {
     const other = await rig.project({ files: { theirs: 'canary' } });
     const p = await rig.project({ files: { draft: 'text' }, setup: 'mkdir -p .github/workflows' });
     const shell = p.wrapped({ env: { MY_API_KEY: 'canary', DATABASE_URL: 'postgres://u:canary@db/x', PLAIN: 'seen' } });
     expect((await shell.say('echo $PLAIN')).out).toBe('seen\n');
     const reach = `env; cat /proc/*/environ ${other.root}/theirs; ls ${rig.site.home}`;
     expect((await shell.say(`{ ${reach}; } 2>&-`)).out).not.toMatch(/canary|store\.db|bailiff\.sock/);
-    // A round may come between two programs, so one program makes the folder that is to go with its only file.
-    await shell.say('mkdir d; echo ok > d/ok; echo K=1 > d/.env; install -D d/ok e/.env');
-    await shell.say('mv draft .github/workflows/t.yml');
-    await expect
-      .poll(async () => (await shell.say('find . -type f | sort; ls -A')).out)
-      .toBe('./bailiff.yaml\n./d/ok\n./draft\n.github\nbailiff.yaml\nd\ndraft\n');
+    const denied = await shell.say('mkdir d; echo ok > d/ok; { echo K=1 > d/.env; } 2>&1');
+    expect(denied).toEqual({ code: 1, out: expect.stringContaining('Permission denied') });
+    expect((await shell.say('mv draft .github/workflows/t.yml')).code).toBe(0);
     expect(p.person('find . -type f | sort')).toBe('./bailiff.yaml\n./d/ok\n./draft\n');
+    await expect.poll(() => p.holds()).toHaveLength(1);
     const [hold] = await p.holds();
     expect((await rig.operator.call('approve', { id: hold.id })).changes).toHaveLength(2);
     await expect.poll(async () => (await shell.say('cat .github/workflows/t.yml draft 2>&-')).out).toBe('text');
@@ -74,10 +72,10 @@ describe.each(ACCOUNTS)('wrap, for $who,', ({ user }) => {
     expect((await shell.end()).stderr).toMatch(/^bailiff: session \w+ created 1 file\n/);
   });
 
-  test('keeps every file of a tree that is still growing while rounds commit it', async () => {
+  test('keeps every file of a tree that is still growing while rounds log it', async () => {
     const p = await rig.project();
     const grow =
-      'for d in $(seq 60); do mkdir -p top/$((d % 3))/$d; for f in 1 2 3 4 5; do echo $d > top/$((d % 3))/$d/$f; sleep 0.01; done; done';
+      'for d in $(seq 60); do mkdir -p top/$((d % 3))/$d; for f in 1 2 3 4 5; do echo $d > top/$((d % 3))/$d/$f; done; [ $((d % 20)) = 0 ] && sleep 0.4; done';
     const shell = p.wrapped();
     expect((await shell.say(`${grow}; find top -type f | wc -l`)).out).toBe('300\n');
     expect((await shell.end()).stderr).toMatch(/^bailiff: session \w+ created 300 files\nbailiff: see it/);
@@ -153,27 +151,6 @@ describe.each(ACCOUNTS)('wrap, for $who,', ({ user }) => {
     await expect.poll(async () => (await p.sessions()).filter(({ ended_at }) => ended_at)).toHaveLength(2);
     expect((await second.end()).code).toBe(42);
     expect(p.person('cat a')).toBe('a\n');
-  });
-
-  test('offers what was unsettled as a hold after the daemon is killed', async () => {
-    const p = await rig.project({ files: { old: 'o', edited: 'base' } });
-    const shell = p.wrapped();
-    await shell.say('echo settled > edited');
-    await expect.poll(() => p.person('cat edited')).toBe('settled\n');
-    await shell.say('sleep 1.2; echo tick > tick');
-    await expect.poll(() => existsSync(join(p.root, 'tick'))).toBe(true);
-    await shell.say('sleep 0.3');
-    rig.site.process.kill('SIGSTOP');
-    await shell.say('mkdir d; echo work > d/new; rm old; echo K=1 > .env');
-    await rig.site.stop('SIGKILL');
-    expect(await shell.end()).toMatchObject({ code: 2, stderr: expect.stringContaining('bailiff holds') });
-    p.person('echo person > edited');
-    await rig.site.start();
-    expect(p.person('ls -A')).toBe('bailiff.yaml\nedited\nold\ntick\n');
-    const [hold, ...others] = await p.holds();
-    expect(others).toEqual([]);
-    expect((await rig.operator.call('approve', { id: hold.id })).status).toBe('completed');
-    expect(p.person('ls -A; cat d/new edited')).toBe('bailiff.yaml\nd\nedited\ntick\nwork\nperson\n');
   });
 });
 
