@@ -85,7 +85,7 @@ export class OtherNames {
   }
 
   hardLinksOf(path: string): Promise<string[]> {
-    return this.#index.hardLinksOf(path);
+    return this.#index.currentHardLinksOf(path);
   }
 
   /** A session has made a link or moved a folder, so the next question waits for a new look at the whole tree. */

@@ -4,6 +4,7 @@ import { errnoOf } from '../../../src/protocol/errors.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { childOf, decodeName, encodeName } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
+import { isSameFile } from '../../paths/state.ts';
 import type { Roots } from '../../paths/walker.ts';
 import { PlainAdditions } from './plain-additions.ts';
 
@@ -87,14 +88,22 @@ export class TreeIndex {
     return [...this.#listings].filter(([, { isRepository }]) => isRepository).map(([path]) => path);
   }
 
-  /** Every name of the file at `path`, if it has more than one. */
+  /** The other names of a file that is about to be written. It costs a sweep if some name is not known. */
+  async currentHardLinksOf(path: string): Promise<string[]> {
+    const known = await this.hardLinksOf(path);
+    if (known.length + 1 >= (this.#stat(path)?.nlink ?? 0)) return known;
+    await this.#sweep();
+    return this.hardLinksOf(path);
+  }
+
+  /** The other names of the file at `path`, as of the last look at their folders. */
   async hardLinksOf(path: string): Promise<string[]> {
     const stats = this.#stat(path);
     if (!stats?.isFile() || stats.nlink < 2) return [];
     const [names, pace] = [[] as string[], pacer()];
     for (const [folder, listing] of this.#listings) {
       listing.inodes ??= await this.#inodesIn(folder, pace);
-      names.push(...(listing.inodes.get(stats.ino) ?? []).filter((name) => this.#stat(name)?.dev === stats.dev));
+      names.push(...(listing.inodes.get(stats.ino) ?? []).filter((name) => isSameFile(stats, this.#stat(name))));
     }
     return names.filter((name) => name !== path);
   }
