@@ -120,7 +120,11 @@ export class Entries {
     const rewriting =
       from && ({ path: from.path, place: from, before: state, after: state, use: { intactAt: from.path } } as const);
     const hasLinks = fstatSync(handle).nlink > 1 && !INSTALLED.test(from?.path ?? '');
-    if (rewriting && state.type === 'file' && this.#guard.rule(caller, [{ ...rewriting, hasLinks }], true).verdict !== 'plain')
+    if (
+      rewriting &&
+      state.type === 'file' &&
+      this.#guard.rule(caller, [{ ...rewriting, hasLinks }], true).verdict !== 'plain'
+    )
       throw systemError('EXDEV', 'link');
     this.#guard.change(caller, [intended], () =>
       kernel.call('linkat', AT.FDCWD, ownPath(handle), to.folder, to.name, AT.FOLLOW),

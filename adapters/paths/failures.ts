@@ -1,6 +1,5 @@
-import { PathConflict } from '../../src/protocol/errors.ts';
 import type { ErrorCode } from '../../src/protocol/codes.ts';
-import { ActionError, errnoOf, isRefusal, type Refusal } from '../../src/protocol/errors.ts';
+import { ActionError, errnoOf, isRefusal, PathConflict, type Refusal } from '../../src/protocol/errors.ts';
 import { shown } from './names.ts';
 
 const FULL = "the disk of the workspace or of Bailiff's home is full; free some space and try again";

@@ -68,7 +68,6 @@ async function makeChange(bailiff: Bailiff, folder: string): Promise<Check[]> {
     mounts: [{ source, target, writable: false }],
     open: [],
     quiet: [],
-    keptWhileHeld: [],
     attended: false,
   };
   const request = {

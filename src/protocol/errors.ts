@@ -39,7 +39,10 @@ export class PathConflict extends ActionError {
   readonly path: string;
 
   constructor(path: string) {
-    super('CONFLICT', `${path} was changed by something else meanwhile, so nothing was applied; look at it and try again`);
+    super(
+      'CONFLICT',
+      `${path} was changed by something else meanwhile, so nothing was applied; look at it and try again`,
+    );
     this.path = path;
   }
 }

@@ -4,6 +4,7 @@ import { mkdirSync, readdirSync, readFileSync, watch, writeFileSync } from 'node
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { buildRelease, RELEASES } from '../released/release.ts';
 import { spawnCli } from '../support/cli.ts';
 import { Site } from '../support/site.ts';
 import { interleave, median, mustSucceed, type Row } from './support/measure.ts';
@@ -17,7 +18,19 @@ const ms = (samples, floor) => ({ value: median(samples), floor: median(floor), 
 /** The argument picks one part by its function's name, as in `session=idling`. */
 export default async function (only?: string): Promise<Row[]> {
   const rows = [];
-  for (const measure of [trivial, wrapping, waking, idling, sideBySide, unpacking, afterMany, amongMany]) {
+  for (const measure of [
+    trivial,
+    wrapping,
+    waking,
+    idling,
+    sideBySide,
+    unpacking,
+    afterMany,
+    amongMany,
+    reading,
+    churning,
+    starting,
+  ]) {
     if ((only ?? measure.name) === measure.name) rows.push(await withSite(measure));
   }
   return rows.flat();
@@ -201,4 +214,66 @@ function amongMany(site) {
   makeFiles(site.ws, 200_000);
   execFileSync('sync');
   return againstEmpty(site, 'A round of one file, in a workspace of 200,000');
+}
+
+async function reading(site) {
+  makeFiles(site.path('tree'), 30_000);
+  const command = 'grep -rc nothing tree | wc -l';
+  const works = { session: () => inShell(site, command), bare: () => bash(command, site.ws) };
+  const times = await interleave(works, { rounds: 11, warmup: 2 });
+  return { work: 'Reading 30,000 files in a session', against: 'bare', ...ms(times.session, times.bare), atMost: 1.2 };
+}
+
+async function churning(site) {
+  const kibIn = (folder) => Number.parseInt(execFileSync('du', ['-sk', folder], { encoding: 'utf8' }), 10);
+  await inShell(site, 'true');
+  const empty = kibIn(site.home);
+  await inShell(site, 'for n in $(seq 20); do head -c 10M /dev/urandom > made-$n; done');
+  const [inHome, made] = [kibIn(site.home) - empty, kibIn(site.ws)];
+  // Each command makes 2,500 files and removes those of the one before.
+  const change = async (count) => {
+    for (let done = 0; done < count; done += 5000)
+      await inShell(site, 'rm -rf d; mkdir d; (cd d; seq 2500 | xargs touch)');
+    await setTimeout(10_000);
+    return usageOf([site.process.pid]).kib / 1024;
+  };
+  const [early, late] = [await change(20_000), await change(100_000)];
+  return [
+    {
+      work: "Bailiff's home after a session made 200 MiB",
+      against: 'those files',
+      value: inHome,
+      floor: made,
+      unit: 'KiB',
+      atMost: 0.05,
+    },
+    {
+      work: 'Memory after 100,000 more changes',
+      against: 'after 20,000',
+      value: late,
+      floor: early,
+      unit: 'MB',
+      atMost: 1.2,
+    },
+  ];
+}
+
+/** The floor is the latest release, on the same tree. */
+async function starting(site) {
+  const { main } = buildRelease(RELEASES.at(-1).commit);
+  const old = await Site.create({ policy: { extends: ['coding'] }, main });
+  try {
+    await old.start();
+    for (const { ws } of [site, old]) makeFiles(ws, 100_000);
+    execFileSync('sync');
+    const wrap = (where) => async () => {
+      const { code, stderr } = await where.cli(['wrap', '--', 'true']);
+      if (code !== 0) throw new Error(stderr);
+    };
+    const times = await interleave({ now: wrap(site), old: wrap(old) }, { rounds: 9, warmup: 2, pauseMs: 300 });
+    const work = '`bailiff wrap -- true` among 100,000 files';
+    return { work, against: 'the latest release', ...ms(times.now, times.old), atMost: 1 };
+  } finally {
+    await old.remove();
+  }
 }

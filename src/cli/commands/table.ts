@@ -16,7 +16,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   gemini: { summary: 'run Gemini CLI in a session', load: startHost, takesAllArguments: true },
   opencode: { summary: 'run opencode in a session', load: startHost, takesAllArguments: true },
   wrap: {
-    summary: 'run a program in a session, on a live draft of the project',
+    summary: 'run a program in a session, with each change judged and undoable',
     load: () => import('./sessions/wrap.ts'),
   },
   sessions: { summary: 'list the sessions, or end one', load: () => import('./sessions/sessions.ts') },

@@ -1,5 +1,4 @@
-import { PathConflict } from '../../protocol/errors.ts';
-import { errnoOf, messageOf, refuse } from '../../protocol/errors.ts';
+import { errnoOf, messageOf, PathConflict, refuse } from '../../protocol/errors.ts';
 import { tracedStep } from '../../telemetry/spans.ts';
 import { type ActionState, refused } from '../action.ts';
 import type { DecidedAction, EngineDeps } from '../deps.ts';

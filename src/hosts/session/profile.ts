@@ -20,7 +20,6 @@ export interface HostProfile {
   readonly mounts: readonly Mount[];
   readonly open: readonly string[];
   readonly quiet: readonly string[];
-  readonly keptWhileHeld: readonly string[];
   /** A person is there to answer the host's prompts. */
   readonly attended: boolean;
 }
@@ -82,7 +81,6 @@ export function profileFor(
     ],
     open: [...new Set(addresses.flatMap((it) => (typeof it === 'string' ? endpointOf(withVariables(it, env)) : [])))],
     quiet: setup.quiet,
-    keptWhileHeld: setup.keptWhileHeld ?? [],
     attended: hasTerminal && setup.isInteractive,
   };
 }

@@ -57,8 +57,6 @@ export interface HostSetup {
   readonly open: readonly unknown[];
   /** Where it connects in the background, and does without. */
   readonly quiet: readonly string[];
-  /** Files of the project that it writes itself, and must go on seeing while they are held. */
-  readonly keptWhileHeld?: readonly string[];
   /** Whether a person will be there to answer its prompts, given a terminal. */
   readonly isInteractive: boolean;
   /** Moves what mounts and files cannot. `copyOf` gives the session's copy of a state folder. */

@@ -101,7 +101,6 @@ export function claudeSetup(launch: Launch): HostSetup {
       '*.sentry.io',
       'cdn.growthbook.io',
     ],
-    keptWhileHeld: ['.claude/settings.local.json'],
     isInteractive: !hasFlag(launch, '-p', '--print'),
   };
 }

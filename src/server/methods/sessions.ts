@@ -19,7 +19,8 @@ const open = z.object({
       mounts: z.array(z.object({ source: path, target: path, writable: z.boolean() })),
       open: z.array(text),
       quiet: z.array(text),
-      keptWhileHeld: z.array(text),
+      // Earlier releases send this, and it has no effect.
+      keptWhileHeld: z.array(text).optional(),
       attended: z.boolean(),
     })
     .optional(),

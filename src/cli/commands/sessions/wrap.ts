@@ -4,7 +4,9 @@ import { runWrapped } from '../../wrap/run.ts';
 
 export function define(command: Command): void {
   command
-    .description("Run a program in a new session, on a live draft of the project. It exits with the program's code.")
+    .description(
+      "Run a program in a new session, with each change judged and undoable. It exits with the program's code.",
+    )
     .argument('[program...]', 'a program and its arguments (default: your shell)')
     .option('--host <name>', 'the agent host that the program is: claude, codex, gemini or opencode')
     .passThroughOptions();
