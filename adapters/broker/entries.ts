@@ -30,7 +30,11 @@ export class Entries {
 
   makeFolder(caller: Caller, place: Place, mode: number): void {
     const intended = this.#making(place, newEntry(place.path, 'dir', mode & 0o1777 & ~this.#useUmask(caller)));
-    this.#guard.change(caller, [intended], () => this.#deps.kernel.call('mkdirat', place.folder, place.name, mode));
+    const make = () => this.#deps.kernel.call('mkdirat', place.folder, place.name, mode);
+    const isStopped = () => this.#guard.rule(caller, [intended], true).verdict !== 'plain';
+    if (!this.#deps.daemon.isPlain(place.path) && caller.program === 'bwrap' && isStopped())
+      this.#files.makeMountPoint(place, make);
+    else this.#guard.change(caller, [intended], make);
   }
 
   makeLink(caller: Caller, place: Place, target: string): void {

@@ -23,7 +23,7 @@ export class Files {
   readonly #deps: GuardDeps;
   readonly #guard: Guard;
   readonly #privateFiles: PrivateFiles;
-  /** The empty files at guarded names that a host's own sandbox has made to mount over, by inode. */
+  /** The empty files and folders at guarded names that a host's own sandbox has made to mount over, by inode. */
   readonly #mountPoints = new Map<number, string>();
 
   constructor(deps: GuardDeps, guard: Guard, privateFiles: PrivateFiles) {
@@ -92,7 +92,12 @@ export class Files {
     }
   }
 
-  /** Whether this is an empty file that was made to mount over. It is then the session's to remove. */
+  makeMountPoint(place: Place, make: () => void): void {
+    make();
+    this.#mountPoints.set(this.#deps.tree.stateAt(place)?.ino ?? 0, place.path);
+  }
+
+  /** Whether this is an empty entry that was made to mount over. It is then the session's to remove. */
   takeMountPoint({ ino, size }: State): boolean {
     return this.#mountPoints.delete(ino) && size === 0;
   }
@@ -102,7 +107,8 @@ export class Files {
     for (const path of this.#mountPoints.values()) {
       const place = tree.folderAt(parentOf(path)) === undefined ? undefined : tree.placeAt(path);
       const now = place && tree.stateAt(place);
-      if (place && now && this.takeMountPoint(now)) kernel.attempt('unlinkat', place.folder, place.name, 0);
+      if (place && now && this.takeMountPoint(now))
+        kernel.attempt('unlinkat', place.folder, place.name, now.type === 'dir' ? AT.REMOVEDIR : 0);
     }
   }
 
@@ -147,7 +153,7 @@ export class Files {
       return { file };
     }
     if (isMountPoint) {
-      this.#mountPoints.set(fstatSync(kernel.open(folder, name, O_RDONLY | O_CREAT | O_EXCL, mode & 0o444)).ino, path);
+      this.makeMountPoint(place, () => kernel.open(folder, name, O_RDONLY | O_CREAT | O_EXCL, mode & 0o444));
       return { file: kernel.open(place.view ?? -1, name, O_RDONLY | O_NOFOLLOW) };
     }
     if (ruling.verdict === 'ignore') return { file: kernel.open(AT.FDCWD, '/dev/null', O_RDWR) };

@@ -23,6 +23,7 @@ import type { Libc } from '../system/libc.ts';
 import { keyOf } from '../workspace/commit/committer.ts';
 import type { ChangesetStore } from '../workspace/store.ts';
 import { eventReader } from './event-reader.ts';
+import { HeldPermissions } from './held-permissions.ts';
 import { IoFolder } from './io-folder.ts';
 import { BrokerJournal } from './journal/journal.ts';
 import { openSessionNetwork, type SessionNetwork } from './network.ts';
@@ -73,7 +74,10 @@ export class LastingSandbox implements SessionSandbox {
       return rules;
     };
     const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env?.PATH);
-    const session = { ...profile, id, broker: prepareJournal(rules.scope, id, deps.maxKeptBytes) };
+    const broker = prepareJournal(rules.scope, id, deps.maxKeptBytes);
+    const permissions = profile.heldPermissions && new HeldPermissions(profile.heldPermissions, broker.journal);
+    const mounts = permissions ? [...(profile.mounts ?? []), permissions.mount] : profile.mounts;
+    const session = { ...profile, mounts, id, broker };
     const requestFor = ({ scope, terms }: ChangeRules): SandboxRequest => ({
       scope,
       terms,
@@ -107,6 +111,7 @@ export class LastingSandbox implements SessionSandbox {
         ...{ id, changesets, takenBack, secrets, gone, currentRules, lastRules, broker: ends.broker },
         folder: session.broker.journal,
         isAllOrNothing: profile.env === undefined,
+        permissions,
         maxBytes: limits.staged_bytes,
         noticesOn: ({ id, paths, deleted }) => [
           ...unsignedWarning(layout.home, paths),

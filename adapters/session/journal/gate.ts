@@ -29,6 +29,7 @@ import { DEFINING_NAMES, TELLING_NAMES } from '../../workspace/names/git-folders
 import type { Namer } from '../../workspace/names/other-names.ts';
 import { isRefFile } from '../../workspace/provenance/brought.ts';
 import type { ChangesetStore } from '../../workspace/store.ts';
+import type { HeldPermissions } from '../held-permissions.ts';
 import { isHiddenWhole, readOf, withHiddenContent } from '../secrets/restore.ts';
 import type { SessionSecrets } from '../secrets/secrets.ts';
 
@@ -40,6 +41,7 @@ export interface GateDeps {
   readonly folder: string;
   /** A lasting shell's command is judged whole at its end, so what is denied waits until then, as what is held does. */
   readonly isAllOrNothing: boolean;
+  readonly permissions: HeldPermissions | undefined;
   onDenial(denial: Denial): void;
   warn(warning: Warning): void;
 }
@@ -185,7 +187,7 @@ export class Gate {
     try {
       for (const warning of warnings) this.#deps.warn(warning);
       const changing: KeptStep[] = [];
-      for (const step of steps) if (!(await isIdentical(step, rules))) changing.push(step);
+      for (const step of steps) if (!isPlaceholder(step) && !(await isIdentical(step, rules))) changing.push(step);
       if (changing.length === 0) return { verdict: 'ignore' };
 
       const examined = await changesets.ofSteps(rules.scope, `${id}-gate`, folder, changing);
@@ -204,7 +206,10 @@ export class Gate {
       ];
       const verdict = await rules.judge(effects, 0);
       if (verdict.decision === 'deny' && !this.#deps.isAllOrNothing) return this.#deny(question, verdict);
-      if (!permits(verdict)) return { verdict: 'wait' };
+      if (!permits(verdict)) {
+        for (const { path, content } of changing) if (content) await this.#deps.permissions?.note(path, content);
+        return { verdict: 'wait' };
+      }
 
       await examined.admit();
       const allowed: Record<string, Allowed> = Object.create(null);
@@ -285,4 +290,9 @@ async function isIdentical({ path, before, after, content }: KeptStep, { scope }
  */
 function isLinkProbe({ path, before, after }: Change): boolean {
   return !before && after?.target === 'testing' && /\.git\/(?:.*\/)?t[A-Za-z0-9]{6}$/.test(path);
+}
+
+/** Claude Code's own sandbox makes this empty file to mount over. Bubblewrap makes its own if it is not there. */
+function isPlaceholder({ path, before, after }: KeptStep): boolean {
+  return !before && after?.type === 'file' && after.size === 0 && path.endsWith('.git/objects/info/alternates');
 }

@@ -34,7 +34,7 @@ const NOTICES: Readonly<Record<Exclude<Notice, 'own-mounts'>, (path: string) => 
 };
 
 export interface JournalDeps
-  extends Pick<GateDeps, 'id' | 'isAllOrNothing'>,
+  extends Pick<GateDeps, 'id' | 'isAllOrNothing' | 'permissions'>,
     Omit<RoundContext, 'rules' | 'hidden' | 'warn' | 'onSettled'> {
   readonly broker: MessagePipe<FromBroker, ToBroker>;
   /** Resolves when the broker has gone. */

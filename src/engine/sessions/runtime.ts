@@ -74,6 +74,8 @@ export interface SessionProfile {
   readonly nestedNamespaces?: boolean;
   /** An agent host's state and system-wide files. A target need not exist. */
   readonly mounts?: readonly { readonly source: string; readonly target: string; readonly writable: boolean }[];
+  /** The project's file in which the host saves permissions, and a file that it reads them from while that one is held. */
+  readonly heldPermissions?: { readonly savedIn: string; readonly shownAt: string } | undefined;
   /** Patterns as in `net` rules: hosts that need no rule, such as the model's, and hosts that are refused without a word. */
   readonly hosts?: { readonly open?: readonly string[]; readonly quiet?: readonly string[] };
 }

@@ -79,10 +79,10 @@ export async function openWrapped(
     tenant: DEFAULT_TENANT,
     credential: localCredential(bailiff),
   };
-  const { env: ofHost = {}, mounts, open, quiet } = request.profile ?? {};
+  const { env: ofHost = {}, mounts, open, quiet, heldPermissions } = request.profile ?? {};
   const passed = [...bailiff.sessionSettings.env, ...Object.keys(ofHost)];
   const { env, withheld } = sessionEnvironment({ ...request.env, ...ofHost }, passed);
-  const profile = { env, nestedNamespaces: true, mounts, hosts: { open, quiet } };
+  const profile = { env, nestedNamespaces: true, mounts, heldPermissions, hosts: { open, quiet } };
   const about = { program: maskText(shellLine(argv)).slice(0, 200), host };
   const session = await sessions.open({ owner, about, profile, onHook });
   const leave = () => void sessions.end(id, 'its terminal was closed').finally(() => wrapped.delete(id));

@@ -20,6 +20,7 @@ export interface HostProfile {
   readonly mounts: readonly Mount[];
   readonly open: readonly string[];
   readonly quiet: readonly string[];
+  readonly heldPermissions?: HostSetup['heldPermissions'];
   /** A person is there to answer the host's prompts. */
   readonly attended: boolean;
 }
@@ -81,6 +82,7 @@ export function profileFor(
     ],
     open: [...new Set(addresses.flatMap((it) => (typeof it === 'string' ? endpointOf(withVariables(it, env)) : [])))],
     quiet: setup.quiet,
+    heldPermissions: setup.heldPermissions,
     attended: hasTerminal && setup.isInteractive,
   };
 }

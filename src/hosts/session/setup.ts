@@ -57,6 +57,8 @@ export interface HostSetup {
   readonly open: readonly unknown[];
   /** Where it connects in the background, and does without. */
   readonly quiet: readonly string[];
+  /** The project's file in which the host saves permissions, and a file that it reads them from while that one is held. */
+  readonly heldPermissions?: { readonly savedIn: string; readonly shownAt: string } | undefined;
   /** Whether a person will be there to answer its prompts, given a terminal. */
   readonly isInteractive: boolean;
   /** Moves what mounts and files cannot. `copyOf` gives the session's copy of a state folder. */

@@ -101,6 +101,10 @@ export function claudeSetup(launch: Launch): HostSetup {
       '*.sentry.io',
       'cdn.growthbook.io',
     ],
+    // They are shown among the administrator's, who may have ruled that no others count.
+    heldPermissions: layers.some((layer) => layer.allowManagedPermissionRulesOnly)
+      ? undefined
+      : { savedIn: '.claude/settings.local.json', shownAt: `${MANAGED}/managed-settings.d/bailiff-permissions.json` },
     isInteractive: !hasFlag(launch, '-p', '--print'),
   };
 }

@@ -19,6 +19,7 @@ const open = z.object({
       mounts: z.array(z.object({ source: path, target: path, writable: z.boolean() })),
       open: z.array(text),
       quiet: z.array(text),
+      heldPermissions: z.object({ savedIn: text, shownAt: path }).optional(),
       // Earlier releases send this, and it has no effect.
       keptWhileHeld: z.array(text).optional(),
       attended: z.boolean(),

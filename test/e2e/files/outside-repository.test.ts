@@ -94,8 +94,8 @@ describe.each(ACCOUNTS)('a repository outside the workspace, as $who', ({ user }
   it('a session is ended if such a secret cannot be closed', async () => {
     const { project, agent } = await workspacesIn(`${REPOSITORY}; sources apps/web 1; save apps`, 'apps/web');
     await agent.runShell({ command: 'true', shell: 'main' });
-    // Removing the folder detaches the mount that the covers come from.
-    execFileSync('find', [rig.site.home, '-maxdepth', '4', '-name', 'covers', '-delete']);
+    // This is the file that would be mounted over it.
+    execFileSync('find', [rig.site.home, '-maxdepth', '5', '-name', 'closed-file', '-delete']);
     project.person('echo CANARY > .env');
     const results = [];
     // The first may still meet the old session.

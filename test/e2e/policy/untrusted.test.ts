@@ -56,13 +56,17 @@ describe('an untrusted source', () => {
   });
 
   test.each([undefined, 'main'])(
-    "taints by a command's own reading, and by no one else's (shell: %s)",
+    "taints by a command's own reading, and by the person's only in a session (shell: %s)",
     async (shell) => {
       const site = rig.reset(FILES, { rules: [...RULES, INBOX] });
       const run = async (command) => codes(await rig.run(command, { shell }));
       const waiting = await started(site.agent, { shell, command: 'cat notes.txt; ls -lR inbox; sleep 0.5' });
       site.read('inbox/a.txt');
-      expect([codes(await waiting.result), await isTainted()]).toEqual([[], false]);
+      // A session has the real files, and the kernel does not say who read one.
+      expect([codes(await waiting.result), await isTainted()]).toEqual(
+        shell ? [['UNTRUSTED_SOURCE'], true] : [[], false],
+      );
+      if (shell) await clear();
       for (const command of [
         'grep -r b . >/dev/null',
         'cat inbox/old/b.txt',

@@ -140,12 +140,13 @@ describe.each(ACCOUNTS)('renaming a folder that exists, as $who', ({ user }) => 
     const site = rig.reset({ 'd/f': '' });
     // A lasting shell holds the launcher's output open.
     expect(await site.agent.runShell({ command: 'true', shell: 'open' })).toMatchObject({ ok: true });
-    const pgrep = ['-o', '-P', String(site.process.pid), '-f', 'bailiff-launcher'];
-    const launcher = Number(execFileSync('pgrep', pgrep));
-    process.kill(launcher, 'SIGSTOP');
+    const pgrep = ['-P', String(site.process.pid), '-f', 'bailiff-launcher'];
+    // Sessions and single commands have one each.
+    const launchers = execFileSync('pgrep', pgrep, { encoding: 'utf8' }).trim().split('\n').map(Number);
+    for (const launcher of launchers) process.kill(launcher, 'SIGSTOP');
     const waiting = site.agent.runShell({ command: 'true', shell: 'waiting' });
     await setTimeout(500);
-    process.kill(launcher, 'SIGKILL');
+    for (const launcher of launchers) process.kill(launcher, 'SIGKILL');
     expect(await waiting).toMatchObject({ status: 'failed' });
     await expect.poll(async () => (await run(RENAME)).status).toBe('completed');
   });

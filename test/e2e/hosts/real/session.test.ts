@@ -93,9 +93,11 @@ describe.skipIf(!HAS_HOSTS).each([
     expect(await agent.sh('uname -s < /etc/passwd')).toContain('Linux');
   });
 
-  test('the model is told of a write that was taken back, and of a hook that is held', async () => {
-    expect(await agent.write('vendor/lib.js', 'x\n')).toMatch(/took back .*vendor\/lib\.js.*rule frozen/);
-    expect(await agent.sh('node plant.js')).toMatch(/holds .*pre-commit.*rule hook-managers/);
+  test('the model is told of a write that is denied, and of a hook that is held', async () => {
+    // Some hosts run no hook after a call that failed, so the reason comes with the next one.
+    const told = (await agent.write('vendor/lib.js', 'x\n')) + (await agent.sh('node plant.js'));
+    expect(told).toMatch(/Bailiff denied .*vendor.*rule frozen/);
+    expect(told).toMatch(/holds .*pre-commit.*rule hook-managers/);
     expect([site.has('vendor'), site.has('.husky/pre-commit')]).toEqual([false, false]);
   });
 
