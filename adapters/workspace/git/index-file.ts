@@ -30,7 +30,7 @@ export function isGitIndex({ path, type }: Pick<State, 'path' | 'type'>): boolea
   return type === 'file' && isGitIndexPath(path);
 }
 
-export function isGitIndexPath(path: string): boolean {
+function isGitIndexPath(path: string): boolean {
   return path.endsWith('/index') && /(?:^|\/)\.git\/(?:.+\/)?index$/.test(path);
 }
 
