@@ -27,8 +27,8 @@ export interface Host {
   readonly name: string;
   readonly title: string;
   readonly events: Readonly<Record<string, Moment>>;
-  /** An `after` event whose answer does not reach the model. */
-  readonly unheardEvent?: string;
+  /** Whether the answer to this `after` event would not reach the model. */
+  isUnheard?(event: HookEvent): boolean;
   readonly shellTool: string;
   /** Its next command starts in the folder where the last one ended. */
   readonly keepsFolder?: boolean;

@@ -14,6 +14,7 @@ export const gemini: Host = {
   name: 'gemini',
   title: 'Gemini CLI',
   events: { BeforeTool: 'before', AfterTool: 'after', AfterAgent: 'turn' },
+  isUnheard: ({ response }) => Boolean((response as Payload | undefined)?.error),
   shellTool: 'run_shell_command',
   searchTool: 'grep_search',
   intentsOf(tool, input) {

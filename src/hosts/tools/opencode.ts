@@ -8,7 +8,7 @@ export const opencode: Host = {
   name: 'opencode',
   title: 'opencode',
   events: { PreToolUse: 'before', PostToolUse: 'after', ToolAbandoned: 'after', Stop: 'turn' },
-  unheardEvent: 'ToolAbandoned',
+  isUnheard: ({ name }) => name === 'ToolAbandoned',
   shellTool: 'bash',
   intentsOf(tool, input) {
     const { filePath, path, url, workdir, patchText } = input;

@@ -110,7 +110,7 @@ export class SessionHooks {
       const printed = { texts: printedBy(event), folder: resolve(event.cwd, String(payload.cwd ?? '.')) };
       for (const warning of session.sandbox.explain(printed)) session.report.warn(warning);
     }
-    const notices = event.name === host.unheardEvent ? [] : session.takeNotices();
+    const notices = host.isUnheard?.(event) ? [] : session.takeNotices();
     return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
   }
 
