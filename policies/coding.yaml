@@ -112,6 +112,7 @@ tests:
   - { run: "sh -c 'npm publish'", expect: hold, rule: publishing }
   - { action: run_script, expect: allow }
   - { write: src/main.ts, expect: allow }
+  - { write: .claude/worktrees/fix/src/main.ts, expect: allow }
   - { read: .env.example, expect: allow }
   - { write: src/.env.d.ts, expect: allow }
   - { read: .env, expect: deny }

@@ -99,7 +99,10 @@ rules:
     always: true
     reason: An agent's host or an editor acts on this outside the sandbox
     write:
-      - "**/.{claude,codex,gemini,cursor,windsurf,continue,devcontainer}/**"
+      - "**/.{codex,cursor,windsurf,continue,devcontainer}/**"
+      # These hosts keep whole checkouts under "worktrees". The second line has every other name of a folder.
+      - "**/.{claude,gemini}{,/*,/worktrees/*}"
+      - "**/.{claude,gemini}/{[!w]*,w{,[!o]*,o{,[!r]*,r{,[!k]*,k{,[!t]*,t{,[!r]*,r{,[!e]*,e{,[!e]*,e{,[!s]*,s?*}}}}}}}}}/**"
       - "**/.{mcp,claude,devcontainer}.json"
       - "**/.{vscode,agents}"
       - "**/.vscode/{settings,tasks,launch,mcp}.json"
@@ -187,6 +190,8 @@ tests:
   - { write: .git/modules, entry: symlink, expect: hold, rule: git-links }
   - { write: .husky/pre-commit, expect: hold, rule: hook-managers }
   - { write: .claude/settings.json, expect: hold, rule: agent-settings }
+  - { write: .claude/workflows/release.js, expect: hold, rule: agent-settings }
+  - { write: .claude/worktrees/fix/.claude/settings.json, expect: hold, rule: agent-settings }
   - { write: .github/hooks/start.json, expect: hold, rule: agent-settings }
   - { write: .agents/skills/deploy/SKILL.md, expect: hold, rule: agent-settings }
   - { write: .yarn/releases/yarn.cjs, expect: hold, rule: startup-files }

@@ -1,6 +1,6 @@
 // Before a path is first changed in a round, what it had is kept, and the journal says so. If either fails, so does the call.
 import { closeSync, constants, fstatSync, ftruncateSync, openSync, rmSync, writeSync } from 'node:fs';
-import { isBuildOutput } from '../paths/build-output.ts';
+import { isBuildOutput } from '../../src/protocol/build-output.ts';
 import { isInGit } from '../paths/names.ts';
 import { isSame, type State, stateAt } from '../paths/state.ts';
 import { systemError } from '../system/libc.ts';

@@ -7,6 +7,7 @@ import { shortId } from '../../src/protocol/short-id.ts';
 const MAX_PENDING = 10;
 /** After a rejection or a wait in vain, a program's own retries get the same answer at once. */
 const RETRY_MS = 15_000;
+const REVIEW_LOOK_MS = 250;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 /** `id` is the hold's, while a person can still approve it. */
@@ -37,11 +38,14 @@ export class Approvals {
   /** Zero for a single command, which is answered at once. */
   readonly waitMs: number;
   readonly #requester: Requester;
+  readonly #isReviewing: () => boolean;
   readonly #asked = new Map<string, Asked>();
   readonly #waits = new Set<AbortController>();
   #closed = false;
 
-  constructor(requester: Requester, waitMs: number) {
+  /** While `isReviewing`, a person is reading, so no wait runs out. */
+  constructor(requester: Requester, waitMs: number, isReviewing = () => false) {
+    this.#isReviewing = isReviewing;
     this.#requester = requester;
     this.waitMs = waitMs;
   }
@@ -58,7 +62,10 @@ export class Approvals {
     if (left > 0 && isHeld()) asking.onWait?.(shortId(result.id));
     const wait = new AbortController();
     this.#waits.add(wait);
-    await Promise.race([settled, sleep(left, undefined, { signal: wait.signal }).catch(() => {})]);
+    const pause = (ms: number) =>
+      Promise.race([settled, sleep(ms, undefined, { signal: wait.signal }).catch(() => {})]);
+    await pause(left);
+    while (isHeld() && this.#isReviewing() && !wait.signal.aborted) await pause(REVIEW_LOOK_MS);
     this.#waits.delete(wait);
     wait.abort();
     // Once a person has answered, the work itself may take as long as it takes.

@@ -86,7 +86,8 @@ export class SharedLoopback {
       const { ports } = this.#published;
       if (ports.includes(port)) continue;
       const full = ports.length >= MAX_PUBLISHED ? `${MAX_PUBLISHED} ports are published already` : undefined;
-      const failure = full ?? (await this.#published.publish(port, address));
+      const onMoved = (text: string) => this.#warnings.add(`port ${port}`, text, 'PORT_MOVED');
+      const failure = full ?? (await this.#published.publish(port, address, onMoved));
       if (!failure) this.#unreachable.delete(port);
       else if (!this.#unreachable.has(port)) {
         this.#unreachable.add(port);
@@ -97,7 +98,7 @@ export class SharedLoopback {
   }
 
   async #mirror(): Promise<void> {
-    const others = [...this.#kept, ...this.#machine.reserved(), ...this.#machine.published];
+    const others = [...this.#kept, ...this.#machine.reserved(), ...this.#machine.published.keys()];
     const theirs = [...this.#outside.listeners().keys()].filter((port) => !others.includes(port));
     const wanted = theirs.sort((a, b) => a - b).slice(0, MAX_MIRRORED);
     for (const port of this.#network.ports) {

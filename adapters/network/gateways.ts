@@ -64,7 +64,7 @@ export class Gateways {
 
   constructor(options: GatewaysOptions) {
     this.#options = options;
-    this.ports = { reserved: options.reservedPorts, published: new Set() };
+    this.ports = { reserved: options.reservedPorts, published: new Map() };
     this.waitMs = options.waitMs;
     this.#registries = new Registries(process.env, this.#scratch);
     this.#provisioner = new Provisioner(this.#registries, this.#scratch);

@@ -43,8 +43,9 @@ export async function openSessionNetwork(
   const running = new Set<SessionCommand>();
   const warnings = new Warnings(({ code, message }) => {
     if (code === 'NETWORK_HELD') for (const { say } of running) say?.(message);
+    if (code === 'PORT_MOVED') order.alert(`says that ${message}`);
   });
-  const approvals = new Approvals(requester, gateways.waitMs);
+  const approvals = new Approvals(requester, gateways.waitMs, order.isReviewing);
   const judge = new SessionHosts({
     requester,
     approvals,

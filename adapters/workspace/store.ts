@@ -7,11 +7,13 @@ import { WorkspaceEditBuffer } from './changeset/edit-buffer.ts';
 import { changesOf, entriesOf } from './changeset/entries.ts';
 import { type Phase, PhaseFolders } from './changeset/folder.ts';
 import { readManifest } from './changeset/manifest.ts';
+import { stalePathOf } from './changeset/parked.ts';
 import { keptContent, stageChangeset, storedChangeset } from './changeset/staged.ts';
 import { witness } from './changeset/witness.ts';
 import { Committer } from './commit/committer.ts';
 import { stepChanges } from './journal/step-changes.ts';
 import { KnownWorkspaces } from './known-workspaces.ts';
+import { stageMerged } from './merge/held.ts';
 import { OverlayScan } from './overlay/scan.ts';
 import { Staging } from './overlay/staging-folders.ts';
 import type { ChangesetStore } from './types.ts';
@@ -70,7 +72,12 @@ export function openChangesetStore({
 
     async parked(scope, id) {
       const found = await load('parked', id, scope);
-      return found && storedChangeset(contextOf(scope, id), found.manifest, found.changeFolder);
+      if (!found) return undefined;
+      const context = contextOf(scope, id);
+      return Object.assign(await storedChangeset(context, found.manifest, found.changeFolder), {
+        stalePath: () => stalePathOf(found.manifest),
+        merged: () => stageMerged(context, found),
+      });
     },
 
     async inverse(scope, of, id) {

@@ -122,6 +122,7 @@ export async function openBailiff(
         address,
         outbox,
         sessionSettings: settings.sessions,
+        holdWaitMs: settings.holds.wait,
         wrapped: new Map(),
         engine: new Engine(deps),
       },

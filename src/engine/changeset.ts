@@ -1,5 +1,5 @@
 import type { Effect } from '../protocol/effect.ts';
-import type { Change, FileDiff } from '../protocol/result.ts';
+import type { Change, FileDiff, Warning } from '../protocol/result.ts';
 import type { Scope } from '../workspaces/scope.ts';
 import type { KeptChanges } from './history/kept-changes.ts';
 
@@ -54,9 +54,16 @@ export interface Changeset {
   discard(): Promise<void>;
 }
 
+export interface ParkedChangeset extends Changeset {
+  /** The first path that has changed since it was staged. */
+  stalePath(): Promise<string | undefined>;
+  /** The same changes, merged with what has happened since, as a changeset of its own. Or else the paths that collide. */
+  merged(): Promise<{ changeset: Changeset; warnings: readonly Warning[] } | { conflicts: readonly string[] }>;
+}
+
 /** The changesets that outlive the action that made them. */
 export interface Changesets {
-  parked(scope: Scope, id: string): Promise<Changeset | undefined>;
+  parked(scope: Scope, id: string): Promise<ParkedChangeset | undefined>;
   /** The changeset, for action `id`, that reverts what action `of` committed. `CONFLICT` if later work is in the way. */
   inverse(scope: Scope, of: string, id: string): Promise<Changeset>;
   /** The changes of these actions taken together. They are given in the order of their commits. */

@@ -6,8 +6,9 @@ import type { FileDiff, Intent, Result } from '../protocol/result.ts';
 import type { Hold } from '../review/holds.ts';
 import type { Action } from './action.ts';
 import type { MayRead } from './changeset.ts';
-import type { EngineDeps } from './deps.ts';
+import { type EngineDeps, scopeOf } from './deps.ts';
 import type { HeldWork } from './holds/queue.ts';
+import { lastsForSession } from './holds/scope.ts';
 import { readableBy } from './judge.ts';
 import { parkedBy } from './sources/reviewed-hold.ts';
 
@@ -17,6 +18,8 @@ export interface Inspection extends Omit<Action, 'entries' | 'has_output' | 'jud
   readonly entries: readonly Entry[];
   /** What was committed or is parked; absent if there is none, or its undo data is gone. */
   readonly diff?: readonly FileDiff[];
+  /** What it did in git, in sentences. */
+  readonly git?: readonly string[] | undefined;
   /** For a reviewer: the folder that has the files which a session's round took back. `diff` is then theirs. */
   readonly taken_back?: string;
   /** While it is held: the whole intent that an approval performs, where, and the effects that stopped it. */
@@ -25,6 +28,10 @@ export interface Inspection extends Omit<Action, 'entries' | 'has_output' | 'jud
     readonly base: string;
     readonly stopped: readonly Effect[];
     readonly parked: boolean;
+    /** A path that has changed since, so that an approval must merge. */
+    readonly stale_path?: string | undefined;
+    /** It can be approved for the rest of its session. */
+    readonly for_session: boolean;
   };
 }
 
@@ -51,21 +58,37 @@ export async function inspect(deps: EngineDeps, principal: Principal, id: string
     return {
       ...known,
       diff: diff ?? kept?.diff,
+      git: diff?.some(({ path }) => path.includes('.git/')) ? await gitWorkOf(deps, action) : undefined,
       taken_back: hasRole(principal, 'reviewer') ? kept?.folder : undefined,
     };
   }
   const secret = principal.role === 'agent' && work.stopped.some((effect) => effect.action === 'read_file');
+  const changeset = secret ? undefined : await parkedBy(deps, hold, work);
   const diff = secret
     ? undefined
-    : ((await (await parkedBy(deps, hold, work))?.diff(mayRead)) ??
-      (hasRole(principal, 'reviewer') ? work.diff : undefined));
+    : ((await changeset?.diff(mayRead)) ?? (hasRole(principal, 'reviewer') ? work.diff : undefined));
   const parked = work.parked !== undefined && !secret;
   const change_count = secret ? 0 : hold.change_count;
   return {
     ...known,
     diff,
-    hold: { ...hold, change_count, proposed: work.intent, base: work.base, stopped: work.stopped, parked },
+    hold: {
+      ...hold,
+      change_count,
+      proposed: work.intent,
+      base: work.base,
+      stopped: work.stopped,
+      parked,
+      stale_path: await changeset?.stalePath().catch(() => undefined),
+      for_session: lastsForSession(deps, hold, work),
+    },
   };
+}
+
+async function gitWorkOf(deps: EngineDeps, { id, workspace: root = '' }: Action): Promise<string[] | undefined> {
+  const workspace = deps.workspaces.get(root);
+  const kept = workspace && (await deps.changesets.kept(scopeOf(deps, { workspace, base: '.' }), [id], 'committed'));
+  return kept?.gitWork().catch(() => undefined);
 }
 
 export function readingRights({ workspaces, policies }: EngineDeps, principal: Principal, root = ''): MayRead {

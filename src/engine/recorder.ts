@@ -4,6 +4,7 @@ import { loggedTenant } from '../identity/principal.ts';
 import { effectKey, type Facts } from '../policy/verdict.ts';
 import type { Effect } from '../protocol/effect.ts';
 import type { Event } from '../protocol/entry.ts';
+import { sourcesFirst } from '../protocol/folded.ts';
 import type { AuditRef, Intent, Result } from '../protocol/result.ts';
 import type { Write } from '../store/store.ts';
 import { type Action, type ActionHeader, type ActionState, type Judgement, resultOf } from './action.ts';
@@ -122,7 +123,7 @@ export class ActionRecorder {
       confidence,
       observed,
       effects: this.#unlogged.size > 0 ? [...this.#unlogged.values()] : undefined,
-      changes: changes.length > 0 ? changes.slice(0, KEPT_CHANGES) : undefined,
+      changes: changes.length > 0 ? firstOf(changes) : undefined,
       change_count: changes.length > 0 ? changes.length : undefined,
       // A failure's message can quote a file or a script's data, so only its code is logged.
       error_code: decision === 'deny' ? undefined : error?.code,
@@ -146,7 +147,7 @@ export class ActionRecorder {
       policy_digest: this.policyDigest,
       background: this.background,
       judgements: this.#judgements,
-      result: apart ? { ...result, output: {}, changes: changes.slice(0, KEPT_CHANGES) } : result,
+      result: apart ? { ...result, output: {}, changes: firstOf(changes) } : result,
       has_output: apart || undefined,
       entries: [...this.#entries, audit],
     });
@@ -162,6 +163,11 @@ export class ActionRecorder {
     const tally = observed ? `observed:${observed.decision}` : decision;
     return [{ tally, tenant: this.header.tenant, minute: Math.floor(Date.now() / 60_000), count: 1 }];
   }
+}
+
+/** The part of a long list that is kept for good. */
+function firstOf(changes: Result['changes']): Result['changes'] {
+  return changes.length > KEPT_CHANGES ? sourcesFirst(changes).slice(0, KEPT_CHANGES) : changes;
 }
 
 /** What was found out about the kept effects, in the form in which those are kept. */

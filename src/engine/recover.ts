@@ -4,7 +4,7 @@ import { ActionRecorder } from './recorder.ts';
 
 /** After a crash: completes or reverts half-made commits, and marks what began and has no outcome. Nothing is rerun. */
 export async function recover(deps: EngineDeps): Promise<void> {
-  await deps.changesets.recover(new Set(deps.holds.all().map(({ id }) => id)));
+  await deps.changesets.recover(new Set([...deps.holds.all(), ...deps.holds.stale()].map(({ id }) => id)));
   await markInterrupted(deps, 'the daemon stopped before the outcome was recorded');
   await deps.sessions.recover();
 }

@@ -23,6 +23,7 @@ export function readEvent(host: Host, text: string, fallbackFolder: string): Hoo
     callId: textOf(sent.tool_use_id)?.slice(0, 256),
     subagent: textOf(sent.agent_id),
     transcript: textOf(sent.transcript_path),
+    permissionMode: textOf(sent.permission_mode),
     neverAsks: sent.permission_mode === 'dontAsk',
   };
 }

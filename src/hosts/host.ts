@@ -18,6 +18,8 @@ export interface HookEvent {
   readonly subagent?: string;
   /** Where the host keeps this conversation, which shows where its other files are. */
   readonly transcript?: string;
+  /** The host's own name for how readily it asks. */
+  readonly permissionMode?: string;
   /** The host refuses whatever it would have asked about. */
   readonly neverAsks: boolean;
 }
@@ -29,6 +31,8 @@ export interface Host {
   readonly events: Readonly<Record<string, Moment>>;
   /** Whether the answer to this `after` event would not reach the model. */
   isUnheard?(event: HookEvent): boolean;
+  /** The event of the user's prompt, whose answer reaches the model. */
+  readonly promptEvent?: string;
   readonly shellTool: string;
   /** Its next command starts in the folder where the last one ended. */
   readonly keepsFolder?: boolean;
@@ -41,6 +45,8 @@ export interface Host {
   deny(reason: string): object;
   /** Absent where the host would carry on instead of asking. */
   ask?(reason: string, input?: Payload): object;
+  /** Has the host go on without its own question. Undefined where that would lift more than the question. */
+  skipPrompt?(event: HookEvent): object | undefined;
   /** It asks in every mode of running, or refuses where nobody can answer. */
   readonly asksUnattended?: boolean;
   /** Has the host go on with other arguments, which its own rules and prompts then apply to. */

@@ -25,6 +25,8 @@ export interface Facts {
   readonly redirectedBy?: string;
   /** Effects that a reviewer approved, as `effectKey` names them. A hold on one is lifted; a deny is not. */
   readonly approved?: readonly string[];
+  /** Those that were approved earlier, for the rest of the session. Unlike `approved`, they answer no signal's hold. */
+  readonly granted?: readonly string[] | undefined;
 }
 
 export interface Opinion {

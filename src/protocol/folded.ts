@@ -1,8 +1,22 @@
-const TOOL_FOLDER = /^(?:.*?\/)??(?:\.git|node_modules|site-packages|\.venv|venv|__pycache__|vendor\/bundle)(?=\/)/s;
+import { isBuildOutput } from './build-output.ts';
+
+const TOOL_FOLDER =
+  /^(?:.*?\/)??(?:\.git|node_modules|site-packages|\.venv|venv|__pycache__|CMakeFiles|vendor\/bundle)(?=\/)/s;
 
 /** The outermost folder around a path that only tools write in: git's own, or one of installed packages. */
 export function toolFolderOf(path: string): string | undefined {
   return TOOL_FOLDER.exec(path)?.[0];
+}
+
+/** Whether a person would think of this path as part of the work, and not as something that a tool keeps. */
+export function isSourcePath(path: string): boolean {
+  return toolFolderOf(path) === undefined && !isBuildOutput(path);
+}
+
+export function sourcesFirst<Item extends { readonly path: string }>(items: readonly Item[]): Item[] {
+  const parts: [Item[], Item[]] = [[], []];
+  for (const item of items) parts[isSourcePath(item.path) ? 0 : 1].push(item);
+  return parts.flat();
 }
 
 /** A folder whose changes are counted and not listed. */

@@ -19,6 +19,8 @@ export interface Review {
   readonly credential?: string;
   readonly note?: string;
   readonly scope?: ApprovalScope;
+  /** Its files may be merged with what has changed since. */
+  readonly merge?: boolean | undefined;
   /** The chain of the daemon that acts on it, if not the one that has the workspace. */
   readonly on?: string;
   readonly at: string;
@@ -34,6 +36,7 @@ export interface Hold {
   readonly tenant: string;
   readonly credential: string;
   readonly workspace: string;
+  readonly session?: string | undefined;
   /** The chain of the daemon that has the workspace. */
   readonly chain: string;
   /** Whether an approval leaves Bailiff anything to perform. */
@@ -52,6 +55,7 @@ export interface Hold {
 
 const HOLD = 'hold';
 const WORK = 'held-work';
+const STALE = 'stale-hold';
 
 /** The queue. What is needed to perform a hold is stored beside it, and read only when it is wanted. */
 export class Holds {
@@ -59,18 +63,27 @@ export class Holds {
   readonly #clock: RetentionClock;
   readonly #store: Store;
   readonly #byRevision: ReadonlyMap<string, Hold>;
+  /** Those whose approval found their files changed. They are out of the queue, and can be merged until they expire. */
+  readonly #stale: ReadonlyMap<string, Hold>;
   /** Holds on their way to the store, which count towards the cap too. */
   readonly #entering = new Map<string, Hold>();
 
   static async open(store: Store, clock: RetentionClock, limits: HoldLimits): Promise<Holds> {
-    return new Holds(store, clock, limits, await mirror<Hold>(store, HOLD));
+    return new Holds(store, clock, limits, await mirror<Hold>(store, HOLD), await mirror<Hold>(store, STALE));
   }
 
-  private constructor(store: Store, clock: RetentionClock, limits: HoldLimits, byRevision: ReadonlyMap<string, Hold>) {
+  private constructor(
+    store: Store,
+    clock: RetentionClock,
+    limits: HoldLimits,
+    byRevision: ReadonlyMap<string, Hold>,
+    stale: ReadonlyMap<string, Hold>,
+  ) {
     this.#store = store;
     this.#clock = clock;
     this.limits = limits;
     this.#byRevision = byRevision;
+    this.#stale = stale;
   }
 
   /** Oldest first, decided ones too. */
@@ -125,17 +138,45 @@ export class Holds {
   }
 
   removal({ revision }: Hold): Write[] {
-    return [HOLD, WORK].map((kind) => ({ kind, id: revision }));
+    return [HOLD, WORK, STALE].map((kind) => ({ kind, id: revision }));
   }
 
-  /** Calls back when a hold has left the queue, with what it last was. */
+  /** In place of `removal`, for a hold that can still be merged. */
+  settingAside({ review: _spent, ...hold }: Hold): Write[] {
+    return [
+      { kind: STALE, id: hold.revision, body: hold },
+      { kind: HOLD, id: hold.revision },
+    ];
+  }
+
+  stale(): Hold[] {
+    return [...this.#stale.values()];
+  }
+
+  staleOf(actionId: string): Hold | undefined {
+    return this.stale().find((hold) => hold.id === actionId);
+  }
+
+  async forgetStale(hold: Hold): Promise<void> {
+    for (const kind of [STALE, WORK]) {
+      const stored = await this.#store.record(kind, hold.revision);
+      if (stored) await this.#store.swap(kind, hold.revision, stored.revision, undefined);
+    }
+  }
+
+  /** Calls back when a hold has left the queue, or is no longer kept as stale, with what it last was. */
   watchLeaving(listener: (hold: Hold) => void): () => void {
-    const last = new Map(this.#byRevision);
-    return this.#store.watch<Hold>(HOLD, (revision, hold) => {
-      const was = last.get(revision);
-      if (hold) last.set(revision, hold);
-      else if (was && last.delete(revision)) listener(was);
+    const stops = Object.entries({ [HOLD]: this.#byRevision, [STALE]: this.#stale }).map(([kind, present]) => {
+      const last = new Map(present);
+      return this.#store.watch<Hold>(kind, (revision, hold) => {
+        const was = last.get(revision);
+        if (hold) last.set(revision, hold);
+        else if (was && last.delete(revision)) listener(was);
+      });
     });
+    return () => {
+      for (const stop of stops) stop();
+    };
   }
 
   /** Calls back when a hold is queued or decided, here or on another daemon. */

@@ -43,6 +43,7 @@ export interface GateDeps {
   readonly isAllOrNothing: boolean;
   readonly permissions: HeldPermissions | undefined;
   onDenial(denial: Denial): void;
+  onHold(paths: readonly string[]): void;
   warn(warning: Warning): void;
 }
 
@@ -208,6 +209,7 @@ export class Gate {
       if (verdict.decision === 'deny' && !this.#deps.isAllOrNothing) return this.#deny(question, verdict);
       if (!permits(verdict)) {
         for (const { path, content } of changing) if (content) await this.#deps.permissions?.note(path, content);
+        this.#deps.onHold(verdict.stopped.map(({ resource }) => resource));
         return { verdict: 'wait' };
       }
 

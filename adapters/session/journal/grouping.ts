@@ -1,8 +1,10 @@
 // Which of a round's changes cannot be parted.
-import { parentOf, shown } from '../../paths/names.ts';
+import { isInGit, parentOf, shown } from '../../paths/names.ts';
 import type { State } from '../../paths/state.ts';
 import { addTo } from '../../workspace/changeset/views.ts';
+import { isGitIndex } from '../../workspace/git/index-file.ts';
 import type { KeptStep } from '../../workspace/journal/read.ts';
+import { historyAround } from '../../workspace/merge/git-history.ts';
 import { isRefFile } from '../../workspace/provenance/brought.ts';
 
 /**
@@ -13,6 +15,13 @@ export function withDependents(steps: readonly KeptStep[], named: ReadonlySet<st
   const chosen = new Set(steps.flatMap(({ path }) => (named.has(shown(path)) ? path : [])));
   // A file that a ref brings has no step of its own.
   if (chosen.size < named.size) for (const { path, waits } of steps) if (waits && isRefFile(path)) chosen.add(path);
+  // Files that come back must not stay deleted in git's index, or in a commit.
+  if (
+    steps.some(({ path, after, waits }) => chosen.has(path) && !after && !waits && !isInGit(path)) &&
+    steps.some(({ after }) => after && isGitIndex(after))
+  )
+    for (const { path } of steps)
+      if (historyAround(path) !== undefined && !/\/objects(?:\/|$)/.test(path)) chosen.add(path);
   const [byPath, groups] = [new Map<string, KeptStep[]>(), new Map<string, string[]>()];
   for (const step of steps) {
     addTo(byPath, step.path, step);

@@ -47,6 +47,7 @@ export interface JournalDeps
 
 export class BrokerJournal implements SessionJournal {
   onRipe = (_isFull: boolean): void => {};
+  onStop: SessionJournal['onStop'] = () => {};
   readonly #deps: JournalDeps;
   readonly #gate: Gate;
   readonly #backlog: Backlog;
@@ -64,6 +65,7 @@ export class BrokerJournal implements SessionJournal {
     this.#gate = new Gate({
       ...deps,
       onDenial: (denial) => this.#deny(denial),
+      onHold: (paths) => !deps.isAllOrNothing && this.onStop('hold', paths),
       warn: (warning) => this.#warn(warning),
     });
     deps.broker.onMessage = (message) => void this.#hear(message);
@@ -137,6 +139,11 @@ export class BrokerJournal implements SessionJournal {
   }
 
   #deny(denial: Denial): void {
+    if (!this.#denials.has(denial.verdict.reason))
+      this.onStop(
+        'deny',
+        denial.changes.map(({ path }) => path),
+      );
     if (this.#denials.size < MAX_DENIALS) this.#denials.set(denial.verdict.reason, denial);
   }
 

@@ -95,6 +95,15 @@ export class ChangesetFolder {
     return `${this.folder}/old-${slot}`;
   }
 
+  /** While it is parked, this has copies of the files that it would replace. */
+  get bases(): string {
+    return `${this.folder}/bases`;
+  }
+
+  base(path: string): Address {
+    return `${this.bases}/${sha256(path)}`;
+  }
+
   async open(): Promise<void> {
     if (this.#name !== undefined) return;
     this.#name = randomUUID();

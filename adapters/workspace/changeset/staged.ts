@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Changeset, MayRead } from '../../../src/engine/changeset.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
@@ -19,6 +20,7 @@ import { changesOf, type Entry, entriesOf, placeIn } from './entries.ts';
 import type { Examined } from './examined.ts';
 import type { ChangesetFolder, PhaseFolders } from './folder.ts';
 import type { Manifest } from './manifest.ts';
+import { keepBases, readyToLand } from './parked.ts';
 import { viewsOf } from './views.ts';
 
 /** One action, and the parts of the changeset store that its changeset needs. */
@@ -129,7 +131,8 @@ function stagedContent({ header }: Manifest, changeFolder: ChangesetFolder): Con
   return async (entry, side) => {
     const size = entry[side]?.size ?? 0;
     if (side === 'after') return entry.swap && readAt(placeIn(changeFolder.incoming(entry.swap.slot), entry), size);
-    return withWalker(header, (walker) => readAt(walker.at(entry.path), size));
+    const copy = changeFolder.base(entry.path);
+    return existsSync(copy) ? readAt(copy, size) : withWalker(header, (walker) => readAt(walker.at(entry.path), size));
   };
 }
 
@@ -155,7 +158,11 @@ function changesetOf(context: StagingContext, first: Staged, refill?: Fill): Cha
       await staged.changeFolder.drop();
       throw error;
     });
-    await committer.commit(staged.manifest, staged.changeFolder);
+    const { manifest, changeFolder } = staged;
+    await committer.commit(
+      changeFolder.phase === 'parked' ? readyToLand(manifest, changeFolder) : manifest,
+      changeFolder,
+    );
     names.committed(staged.entries);
     await provenance.afterCommit(id, staged.entries, findings);
   };
@@ -211,6 +218,7 @@ function changesetOf(context: StagingContext, first: Staged, refill?: Fill): Cha
       if (staged.changeFolder.phase === 'parked') return;
       await explained('keep the changes for review', async () => {
         await staged.changeFolder.open();
+        await keepBases(staged.manifest, staged.changeFolder);
         await context.phases.find('parked', context.id).drop();
         await store(staged.manifest, staged.changeFolder, 'parked', pacer());
       });

@@ -6,7 +6,7 @@ import { parentOf } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
 import { firstDifference, isUntouched, type State, scanTree, statAt, stateAt } from '../../paths/state.ts';
 import { copyTree, isNarrow, removeTree } from '../../paths/trees.ts';
-import { type Address, withWalker } from '../../paths/walker.ts';
+import { type Address, type PathWalker, withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import { type Manifest, readManifest, type Swap, writeManifest } from '../changeset/manifest.ts';
 import { unrefreshed } from '../git/index-refresh.ts';
@@ -123,12 +123,21 @@ async function journal(placement: Placement): Promise<void> {
   await changeFolder.advanceDurably('applying', manifest.header.id);
 }
 
-async function checkUntouched({ manifest, walker, pace }: Placement, { path, before }: Swap): Promise<void> {
-  const opened = (state: State) => state.path === path && manifest.modes.some((change) => change.path === path);
-  const agree = (then: State, now: State) => isUntouched(then, opened(then) ? { ...now, mode: then.mode } : now);
-  const present = await scanTree(walker.at(path), path, pace, unrefreshed(before));
-  const changed = await firstDifference(before, present, agree, pace);
+async function checkUntouched({ manifest, walker, pace }: Placement, swap: Swap): Promise<void> {
+  const changed = await changedPathOf(swap, walker, pace, manifest.modes);
   if (changed !== undefined) throw conflict(changed);
+}
+
+/** The first path of a swap that is not as it was staged. The folders in `modes` may have been opened up since. */
+export async function changedPathOf(
+  { path, before }: Swap,
+  walker: PathWalker,
+  pace: Pace,
+  modes: Manifest['modes'] = [],
+): Promise<string | undefined> {
+  const opened = (state: State) => state.path === path && modes.some((change) => change.path === path);
+  const agree = (then: State, now: State) => isUntouched(then, opened(then) ? { ...now, mode: then.mode } : now);
+  return firstDifference(before, await scanTree(walker.at(path), path, pace, unrefreshed(before)), agree, pace);
 }
 
 async function revert(placement: Placement): Promise<void> {

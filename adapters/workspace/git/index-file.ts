@@ -93,6 +93,61 @@ export function leftOutBy(index: Buffer, algorithm: Algorithm): (path: string) =
   };
 }
 
+/** Tells whether git tracks a path. */
+export function trackedBy(index: Buffer): (path: string) => boolean {
+  const entries = entriesOf(index)?.entries;
+  return (path) => entries?.has(`${Buffer.from(encodeName(path)).toString('latin1')}\0${0}`) ?? false;
+}
+
+/** An index with what each side has staged since `base`. Undefined if both staged one path differently. */
+export function mergeIndexes(base: Buffer, ours: Buffer, theirs: Buffer): Buffer | undefined {
+  const [was, left, right] = [base, ours, theirs].map(entriesOf);
+  if (!was?.isWhole || !left?.isWhole || !right?.isWhole) return undefined;
+  const stagedBy = (fields?: Buffer) => fields && fields.toString('hex', 24, 28) + fields.toString('hex', STAT_BYTES);
+  const parts: Buffer[] = [];
+  for (const key of [...new Set([...left.entries.keys(), ...right.entries.keys()])].sort()) {
+    const [old, own, other] = [was, left, right].map(({ entries }) => stagedBy(entries.get(key)));
+    if (other !== old && own !== old && own !== other) return undefined;
+    const fields = (other === old ? left : right).entries.get(key);
+    if (!fields) continue;
+    const name = Buffer.from(key.slice(0, -2), 'latin1');
+    const entry = Buffer.concat([fields, name], (fields.length + name.length + 8) & ~7);
+    // Without its cached times git looks at the file again, as it must for one that was written just after it was staged.
+    parts.push(entry.fill(0, 0, 16));
+  }
+  const header = Buffer.from('DIRC\0\0\0\x03\0\0\0\0', 'latin1');
+  header.writeUInt32BE(parts.length, 8);
+  const body = Buffer.concat([header, ...parts]);
+  return Buffer.concat([body, createHash(left.algorithm).update(body).digest()]);
+}
+
+/** Each entry's fields, by its name, a NUL and its stage. A split or a sparse index is not whole. */
+function entriesOf(index: Buffer) {
+  for (const algorithm of ['sha1', 'sha256'] as const) {
+    const body = bodyOf(index, algorithm);
+    const entries = new Map<string, Buffer>();
+    const flagsAt = STAT_BYTES + HASH_BYTES[algorithm];
+    let [name, room] = ['', MAX_NAMES_BYTES];
+    const note = ({ start, dropped, nameAt, nameEnd }: IndexEntry) => {
+      if (room < 0) return;
+      name = name.slice(0, Math.max(0, name.length - dropped)) + index.toString('latin1', nameAt, nameEnd);
+      room -= name.length;
+      const flags = index.readUInt16BE(start + flagsAt);
+      entries.set(
+        `${name}\0${(flags >> 12) & 3}`,
+        index.subarray(start, start + flagsAt + (flags & EXTENDED_FLAG ? 4 : 2)),
+      );
+    };
+    let [at, isWhole] = [body && visitEntries(body, algorithm, note), true];
+    if (!body || at === undefined) continue;
+    // Git may drop an extension whose name starts with a capital.
+    for (; at + 8 <= body.length; at += 8 + body.readUInt32BE(at + 4))
+      isWhole &&= /[A-Z]/.test(body.toString('latin1', at, at + 1));
+    if (at === body.length) return { algorithm, entries, isWhole: isWhole && room >= 0 };
+  }
+  return undefined;
+}
+
 /** A copy of the file without its checksum, if that is right. */
 function bodyOf(index: Buffer, algorithm: Algorithm): Buffer | undefined {
   const hashBytes = HASH_BYTES[algorithm];

@@ -1,5 +1,6 @@
 // Turns steps into an ordinary staged changeset. Those that are real are first put back, by an undo that checks each path.
 import type { Changeset } from '../../../src/engine/changeset.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { isConflict } from '../../paths/failures.ts';
 import { parentOf, shown } from '../../paths/names.ts';
 import { pacer } from '../../paths/pace.ts';
@@ -94,7 +95,8 @@ async function movesBack({ phases }: StagingContext, id: string, walker: PathWal
   const [changeFolder, pace] = [phases.find('undo', id), pacer()];
   const manifest = await readManifest(changeFolder.manifestFile);
   const timeline = await timelineOf(manifest ? [{ manifest, changeFolder }] : [], walker, pace);
-  return rewind({ timeline, walker, others: async () => new Map() }, except, pace);
+  const isLeft = (path: string) => except.some((top) => isWithin(top, path));
+  return rewind({ timeline, walker, others: async () => new Map() }, { isLeft }, pace);
 }
 
 function addWaiting(moves: Map<string, Move>, { path, after, content }: KeptStep, walker: PathWalker): void {

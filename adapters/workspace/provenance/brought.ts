@@ -4,6 +4,7 @@ import type { Effect } from '../../../src/protocol/effect.ts';
 import { below, childOf, parentOf, shown } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
+import type { TreeView } from '../changeset/views.ts';
 import { blobIdsOf } from '../git/blob-ids.ts';
 import type { TreeEntry } from '../git/object-reader.ts';
 import { algorithmOf } from '../git/object-store.ts';
@@ -85,7 +86,8 @@ async function lookInto(
     };
     if (mode === '160000' || !request.stops(effect)) return;
     const key = versionKey(pathInRepository, id, mode === '100755');
-    const isInWorkTree = inside !== undefined && (await blobIdsOf(views.after, path, algorithmOf(id))).includes(id);
+    const isIn = async (view: TreeView) => (await blobIdsOf(view, path, algorithmOf(id))).includes(id);
+    const isInWorkTree = inside !== undefined && ((await isIn(views.after)) || (await isIn(views.before)));
     if (!isInWorkTree && !(await context.wasReal(key))) found.effects.set(path, effect);
     found.versions.push(key);
   };

@@ -1,5 +1,5 @@
 import { renameSync } from 'node:fs';
-import { isBuildOutput } from '../../paths/build-output.ts';
+import { isBuildOutput } from '../../../src/protocol/build-output.ts';
 import { flushAll } from '../../paths/flush.ts';
 import { pacer } from '../../paths/pace.ts';
 import { removeTree } from '../../paths/trees.ts';

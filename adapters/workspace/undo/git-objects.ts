@@ -1,4 +1,3 @@
-import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { shown } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
 import { scanTree } from '../../paths/state.ts';
@@ -17,7 +16,7 @@ const POINTERS = ['HEAD', 'index', 'packed-refs', 'refs', 'logs', 'worktrees'];
 export async function spareGitObjects(
   records: Records,
   moves: Map<string, Move>,
-  except: readonly string[],
+  isLeft: (path: string) => boolean,
   pace: Pace,
 ): Promise<string[]> {
   const repositories = new Map<string, string[]>();
@@ -35,7 +34,7 @@ export async function spareGitObjects(
       (first, path) => Math.min(first, records.timeline.get(path)?.[0]?.at ?? 0),
       Date.now(),
     );
-    const later = await laterPointer(records, gitFolder, sinceMs, except, pace);
+    const later = await laterPointer(records, gitFolder, sinceMs, isLeft, pace);
     if (later === undefined) continue;
     const head = moves.get(`${gitFolder}/HEAD`);
     if (head && !head.target) inTheWay.push(later);
@@ -52,10 +51,10 @@ async function laterPointer(
   { timeline, walker }: Records,
   gitFolder: string,
   sinceMs: number,
-  except: readonly string[],
+  isLeft: (path: string) => boolean,
   pace: Pace,
 ): Promise<string | undefined> {
-  const goesBack = (path: string): boolean => timeline.has(path) && !except.some((top) => isWithin(top, shown(path)));
+  const goesBack = (path: string): boolean => timeline.has(path) && !isLeft(shown(path));
   for (const top of POINTERS.map((name) => `${gitFolder}/${name}`)) {
     const states = await scanTree(walker.find(top), top, pace);
     const later = states.find(({ path, type, ctimeMs }) => type === 'file' && ctimeMs >= sinceMs && !goesBack(path));

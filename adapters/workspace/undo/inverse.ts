@@ -49,8 +49,8 @@ export function fillFromUndo(done: Manifest, kept: ChangesetFolder): Fill {
 export async function inverseOfSteps(kept: KeptChanges, id: string): Promise<Changeset> {
   const staged = await kept.revert({ id, except: [] });
   if ('obstacles' in staged) throw laterWork(staged.obstacles[0]?.path ?? 'a file');
-  if (staged.changes.length > 0) return staged;
-  await staged.discard();
+  if (staged.changeset.changes.length > 0) return staged.changeset;
+  await staged.changeset.discard();
   throw laterWork('each of its files');
 }
 

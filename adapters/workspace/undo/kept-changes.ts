@@ -1,6 +1,8 @@
 import { statSync } from 'node:fs';
 import type { KeptChanges } from '../../../src/engine/history/kept-changes.ts';
-import { isBuildOutput } from '../../paths/build-output.ts';
+import { isBuildOutput } from '../../../src/protocol/build-output.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { pathFilter } from '../../../src/protocol/text/path-filter.ts';
 import { explained } from '../../paths/failures.ts';
 import { byPath } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
@@ -8,6 +10,8 @@ import { withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder, PhaseFolders } from '../changeset/folder.ts';
 import { type ManifestHeader, readHeader, readManifest } from '../changeset/manifest.ts';
 import { type StagingContext, stageChangeset } from '../changeset/staged.ts';
+import { ObjectStore } from '../git/object-store.ts';
+import { gitWorkOf } from './git-work.ts';
 import type { Records } from './net-changes.ts';
 import { netDiff } from './net-diff.ts';
 import { netPatch } from './net-patch.ts';
@@ -54,10 +58,23 @@ export async function keptChanges(
     outputDropped,
     diff: (request) => withRecords('read the changes', (records, pace) => netDiff(records, request, pace)),
     patch: (request) => withRecords('read the changes', (records, pace) => netPatch(records, request, pace)),
-    revert: ({ id, except }) =>
+    gitWork: () =>
+      withRecords('read the changes', async (records) => {
+        const scratch = phases.fresh();
+        await scratch.open();
+        const { names } = context.known.of(scope);
+        const given = { scratch: scratch.folder, readable: [], workspaceRoots: [root, ...scope.otherRoots] };
+        const objectsOf = (folder: string) =>
+          new ObjectStore({ ...given, folders: [names.onDisk(`${folder}/objects`)] });
+        return gitWorkOf(records, objectsOf).finally(() => scratch.drop());
+      }),
+    revert: ({ id, except, paths, merge }) =>
       withRecords('stage the undo', async (records, pace) => {
-        const { moves, obstacles } = await rewind(records, except, pace);
-        if (obstacles.length === 0) return stageChangeset({ ...context, id }, fillFromMoves(moves));
+        const isChosen = paths && pathFilter(paths);
+        const isLeft = (path: string) => except.some((top) => isWithin(top, path)) || isChosen?.(path) === false;
+        const { moves, obstacles, warnings } = await rewind(records, { isLeft, merge }, pace);
+        if (obstacles.length === 0)
+          return { changeset: await stageChangeset({ ...context, id }, fillFromMoves(moves)), warnings };
         return { obstacles: [...new Map(obstacles.map((it) => [it.path, it])).values()].sort(byPath) };
       }),
   };

@@ -20,7 +20,8 @@ export async function netPatch(
   const { from = '', mayRead } = request;
   const omitted: { path: string; reason: string }[] = [];
   let patch = '';
-  for (const path of pathsOf(records, request)) {
+  const { paths, leftOut } = await pathsOf(records, request, pace);
+  for (const path of paths) {
     if (path < from || IN_GIT_FOLDER.test(path)) continue;
     if (patch.length > PAGE_CHARACTERS) return { patch, omitted, next: path };
     for (const change of await netChangesAt(records, path)) {
@@ -31,7 +32,7 @@ export async function netPatch(
     }
     await pace();
   }
-  return { patch, omitted };
+  return { patch, omitted, ...(leftOut.length > 0 && { left_out: leftOut }) };
 }
 
 /** Git knows files and links, and no folders. */

@@ -1,11 +1,13 @@
 import type { Obstacle } from '../../../src/engine/history/kept-changes.ts';
-import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import type { Warning } from '../../../src/protocol/result.ts';
 import { childOf, parentOf, shown } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
 import { namesIn } from '../../paths/state.ts';
 import { inFolder } from '../../paths/walker.ts';
+import { mergeVersions } from '../merge/versions.ts';
 import { spareGitObjects } from './git-objects.ts';
-import type { Records } from './net-changes.ts';
+import { keepGitConsistent } from './git-state.ts';
+import { contentLeftBy, netChangesAt, type Records } from './net-changes.ts';
 import { presentAt, type Step } from './timeline.ts';
 import { isSameVersion, type Version } from './version.ts';
 
@@ -15,29 +17,39 @@ export interface Move {
   readonly target: Version | undefined;
 }
 
+export interface RewindOptions {
+  /** Whether a path, as it is shown, is to stay as it is. */
+  isLeft(path: string): boolean;
+  /** Later edits to a file are kept, where a three-way merge is clean. */
+  readonly merge?: boolean | undefined;
+}
+
 /** Works out where each path goes back to. It changes nothing. */
 export async function rewind(
   records: Records,
-  except: readonly string[],
+  options: RewindOptions,
   pace: Pace,
-): Promise<{ moves: Map<string, Move>; obstacles: Obstacle[] }> {
+): Promise<{ moves: Map<string, Move>; obstacles: Obstacle[]; warnings: Warning[] }> {
   const moves = new Map<string, Move>();
-  const obstacles: Obstacle[] = [];
+  const blocked: Obstacle[] = [];
   for (const [path, steps] of records.timeline) {
     const present = presentAt(records.walker, path);
-    const isLeft = except.some((top) => isWithin(top, shown(path)));
-    const { reached, blockedAt } = isLeft ? { reached: present, blockedAt: undefined } : await walkBack(steps, present);
-    if (blockedAt) obstacles.push(await obstacleAt(records, path, reached, blockedAt.after));
+    const isLeft = options.isLeft(shown(path));
+    let { reached, blockedAt } = await walkBack(isLeft ? [] : steps, present);
+    const merged = blockedAt && options.merge ? await mergeBack(records, path, present) : 'conflict';
+    if (merged !== 'conflict') [reached, blockedAt] = [merged, undefined];
+    if (blockedAt) blocked.push(await obstacleAt(records, path, reached, blockedAt.after));
     // A FIFO or a socket is not made again.
     const target = reached !== present && reached?.state.type === 'other' ? undefined : reached;
     moves.set(path, { present, target: blockedAt || (await isUnmoved(present, target)) ? present : target });
     await pace();
   }
-  for (const path of await spareGitObjects(records, moves, except, pace)) {
+  const { obstacles, warnings } = await keepGitConsistent(records, moves, blocked, options);
+  for (const path of await spareGitObjects(records, moves, options.isLeft, pace)) {
     obstacles.push(await obstacleAt(records, path, presentAt(records.walker, path), undefined));
   }
   obstacles.push(...(await keepFolders(records, moves, pace)));
-  return { moves, obstacles };
+  return { moves, obstacles, warnings };
 }
 
 /** Goes back through a path's steps, past those that have been taken back already, until one meets another's work. */
@@ -53,13 +65,25 @@ async function walkBack(steps: readonly Step[], present: Version | undefined) {
   return { reached, blockedAt };
 }
 
+/** Takes each net change out of the present file, and leaves the edits that others made after it. */
+async function mergeBack(records: Records, path: string, present: Version | undefined) {
+  if (records.timeline.get(path)?.some(({ after }) => after?.state.isShared)) return 'conflict';
+  let reached = present;
+  for (const change of (await netChangesAt(records, path)).reverse()) {
+    const merged = await mergeVersions(change.after, reached, change.before, () => contentLeftBy(records, change));
+    if (merged === 'conflict') return merged;
+    reached = merged;
+  }
+  return reached;
+}
+
 function isUnmoved(present: Version | undefined, target: Version | undefined): Promise<boolean> | boolean {
   if (present !== target && target?.state.hasOwnAttributes) return false;
   return present === target || (present?.state.mode === target?.state.mode && isSameVersion(target, present));
 }
 
 /** Keeps the folders around whatever stays or comes back. Gives what has no folder to be in. */
-async function keepFolders(records: Records, moves: Map<string, Move>, pace: Pace): Promise<Obstacle[]> {
+export async function keepFolders(records: Records, moves: Map<string, Move>, pace: Pace): Promise<Obstacle[]> {
   const { timeline, walker } = records;
   /** Each folder that is needed, and one thing in it. */
   const needed = new Map<string, string>();

@@ -1,10 +1,10 @@
-import { lutimesSync } from 'node:fs';
+import { lutimesSync, writeFileSync } from 'node:fs';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { conflict } from '../../paths/failures.ts';
 import { encodeName, parentOf, shown } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
-import { copyEntry } from '../../paths/trees.ts';
-import type { Address } from '../../paths/walker.ts';
+import { copyEntry, keepOwner, workingMode } from '../../paths/trees.ts';
+import { type Address, setMode } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import { withIncoming } from '../changeset/incoming.ts';
 import type { ModeChange, Swap } from '../changeset/manifest.ts';
@@ -64,6 +64,11 @@ async function restore({ present, target }: Move, to: Address | undefined): Prom
   const { state } = target;
   if (to === undefined) throw conflict(parentOf(state.path));
   const from = state.type === 'file' ? target.address() : '';
+  if (from === undefined && state.base64 !== undefined) {
+    writeFileSync(encodeName(to), state.base64, { encoding: 'base64', flag: 'wx', mode: 0o600 });
+    keepOwner(to, state);
+    return setMode(to, workingMode(state) & 0o777);
+  }
   if (from === undefined) {
     const cause = 'it was written through another link or an open descriptor, or removed';
     throw new ActionError('IO_ERROR', `the undo data for ${shown(state.path)} is no longer as it was kept: ${cause}`);

@@ -73,12 +73,15 @@ function livingOn(state: State, timeline: Timeline, walker: PathWalker): Version
   });
 }
 
-/** A parked changeset has its new entries and no old ones. A committed one has the reverse. */
+/** A parked changeset has its new entries, and copies of some old ones. A committed one has only the old ones. */
 function sidesOf({ path, slot }: Swap, changeFolder: ChangesetFolder, walker: PathWalker) {
   const below = (top: Address, state: State): Address => top + state.path.slice(path.length);
   if (changeFolder.phase === 'parked') {
     return {
-      before: (state: State) => new Version(state, () => walker.find(state.path)),
+      before(state: State) {
+        const copy = changeFolder.base(state.path);
+        return new Version(state, () => (stateAt(copy, state.path) ? copy : walker.find(state.path)));
+      },
       after: (state: State) => new Version(state, () => below(changeFolder.incoming(slot), state)),
     };
   }

@@ -1,5 +1,5 @@
 import { errnoOf } from '../../../src/protocol/errors.ts';
-import { hashAt, readAt } from '../../paths/content.ts';
+import { hashAt, readAt, sha256 } from '../../paths/content.ts';
 import { isAlike, type State, stateAt } from '../../paths/state.ts';
 import { workingMode } from '../../paths/trees.ts';
 import type { Address } from '../../paths/walker.ts';
@@ -15,6 +15,12 @@ export class Version {
     this.state = state;
     this.#locate = locate;
     this.#digest = state.sha256;
+  }
+
+  /** A file that exists only in memory so far. */
+  static holding({ path, type, mode, uid, gid }: State, content: Buffer): Version {
+    const state = { path, type, mode, uid, gid, size: content.length, mtimeMs: Date.now(), ctimeMs: 0, ino: 0 };
+    return new Version({ ...state, sha256: sha256(content), base64: content.toString('base64') });
   }
 
   /** Undefined if what lies there has been written since. */

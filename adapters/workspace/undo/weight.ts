@@ -1,4 +1,4 @@
-import { isBuildOutput } from '../../paths/build-output.ts';
+import { isBuildOutput } from '../../../src/protocol/build-output.ts';
 import type { Pace } from '../../paths/pace.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { ManifestHeader, Swap } from '../changeset/manifest.ts';

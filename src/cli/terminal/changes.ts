@@ -17,6 +17,13 @@ export function changeLines({ changes }: { readonly changes: readonly Change[] }
 
 /** What changed and by how much, then each file's lines. */
 export function diffLines(files: readonly FileDiff[], folded: readonly FoldedFolder[] = []): string[] {
+  const patches = files.flatMap((file) =>
+    file.patch ? ['', paint('bold', changeLine(file)), ...patchLines(file.patch)] : [],
+  );
+  return [...statLines(files, folded), ...patches];
+}
+
+export function statLines(files: readonly FileDiff[], folded: readonly FoldedFolder[]): string[] {
   const counts = files.map(({ patch = '' }) => [/^\+/gm, /^-/gm].map((sign) => patch.match(sign)?.length ?? 0));
   const [added, removed] = [0, 1].map((side) => counts.reduce((sum, each) => sum + (each[side] ?? 0), 0));
   const width = files.reduce((most, { path }) => Math.min(MAX_NAME_WIDTH, Math.max(most, visible(path).length)), 0);
@@ -27,12 +34,7 @@ export function diffLines(files: readonly FileDiff[], folded: readonly FoldedFol
   });
   const total = `${plural(new Set(files.map(({ path }) => path)).size, 'file')} changed`;
   const lines = added || removed ? `, ${plural(added ?? 0, 'line')} added and ${removed} removed` : '';
-  return [
-    ...(files.length > 0 ? [total + lines] : []),
-    ...rows,
-    ...folded.map(foldedLine),
-    ...files.flatMap((file) => (file.patch ? ['', paint('bold', changeLine(file)), ...patchLines(file.patch)] : [])),
-  ];
+  return [...(files.length > 0 ? [total + lines] : []), ...rows, ...folded.map(foldedLine)];
 }
 
 export function patchLines(patch: string): string[] {

@@ -15,7 +15,7 @@ export function describeResult(result: Result): string {
 }
 
 /** An action in full. Nothing that an approval would perform, and nothing that a rule stopped, is cut short. */
-export function describeAction(action: Inspection): string {
+export function describeAction(action: Inspection, { isBeingAsked = false } = {}): string {
   const { actor, workspace, session, method, created_at, intent, result, diff, hold } = action;
   const { name, payload } = hold?.proposed ?? intent;
   // The diff shows a parked file's content better than the payload does.
@@ -29,9 +29,15 @@ export function describeAction(action: Inspection): string {
     paint('dim', `  ${when.filter(Boolean).join(' · ')}`),
     ...memberLines(inDiff ? rest : payload),
     '',
-    ...verdictLines(result, method === 'dryrun'),
+    ...(isBeingAsked
+      ? [paint('yellow', visible(causeOf(result).sentence))]
+      : verdictLines(result, method === 'dryrun')),
     ...stopped,
-    ...(hold ? [paint('dim', `  It expires at ${localTime(hold.expires_at)}.`)] : []),
+    ...(hold?.stale_path === undefined
+      ? []
+      : [`  ${visible(hold.stale_path)} has changed since, so it lands only by a merge (\`approve --merge\`).`]),
+    ...(action.git ?? []).map((sentence) => `  ${visible(sentence)}`),
+    ...(hold && !isBeingAsked ? [paint('dim', `  It expires at ${localTime(hold.expires_at)}.`)] : []),
     ...(action.taken_back ? [`  These changes were taken back. Their files are in ${visible(action.taken_back)}`] : []),
     ...memberLines(result.output),
     ...(diff?.length ? ['', ...foldedDiff(diff, action)] : madeOrNot(result)),
@@ -69,7 +75,7 @@ export function madeOrNot(result: Result): string[] {
 }
 
 function foldedDiff(diff: readonly FileDiff[], { hold }: Inspection): string[] {
-  if (!process.stdout.isTTY) return diffLines(diff);
+  if (hold && !process.stdout.isTTY) return diffLines(diff);
   const stopped = new Set(hold?.stopped.map(({ resource }) => resource));
   const { listed, folded } = fold(diff, ({ path }) => stopped.has(path));
   return diffLines(listed, folded);

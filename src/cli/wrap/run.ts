@@ -6,6 +6,7 @@ import { visible } from '../../protocol/visible.ts';
 import { withConnection } from '../connection/connect.ts';
 import { ensureDaemon } from '../connection/start-daemon.ts';
 import type { Connection, Invocation } from '../invocation.ts';
+import type { Attendant } from './attendant.ts';
 import { relayInput, relayOutput } from './pipes.ts';
 import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
@@ -59,7 +60,7 @@ export async function runWrapped(
 
 async function relayUntilExit(
   connection: Connection,
-  { id, endpoints, uid }: WrapOpened,
+  { id, endpoints, uid, review_key }: WrapOpened,
 ): Promise<Extract<WrapEvent, { event: 'exited' }>> {
   const { stdin, stdout, stderr } = process;
   // With its output piped, perhaps to a pager, the keys are not this program's alone.
@@ -74,6 +75,11 @@ async function relayUntilExit(
       onTerminal.stdin,
     );
   }
+  let attendant: Attendant | undefined;
+  if (terminal && onTerminal.stdin && review_key && process.env.TERM !== 'dumb') {
+    attendant = new (await import('./attendant.ts')).Attendant(connection, id, terminal, review_key);
+    terminal.filter = attendant;
+  }
   const relays = [
     ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin)]),
     ...(['stdout', 'stderr'] as const)
@@ -83,9 +89,14 @@ async function relayUntilExit(
   const pass = (signal: string) => void connection.call('wrap.signal', { id, signal }).catch(() => {});
   for (const signal of PASSED_SIGNALS) process.on(signal, pass);
   try {
-    await connection.call('wrap.start', { id, terminal: terminal && { device: terminal.device, streams } });
+    await connection.call('wrap.start', {
+      id,
+      terminal: terminal && { device: terminal.device, streams },
+      attended: attendant !== undefined,
+    });
+    void attendant?.watch();
     for (;;) {
-      const event = await connection.call<WrapEvent>('wrap.next', { id });
+      const event = await connection.call<WrapEvent>('wrap.next', { id }).finally(() => attendant?.idle());
       if (event.event === 'exited') return event;
       terminal?.detach();
       if (event.event === 'stopped') suspend(pass);

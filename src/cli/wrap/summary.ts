@@ -1,4 +1,6 @@
+import type { SessionSummary } from '../../engine/sessions/report.ts';
 import type { WrapEvent } from '../../engine/sessions/wrap.ts';
+import { stageOf } from '../../protocol/codes.ts';
 import { shortId } from '../../protocol/short-id.ts';
 import { visible } from '../../protocol/visible.ts';
 import { plainReason } from '../terminal/outcome.ts';
@@ -11,17 +13,20 @@ export function summaryLines(
   id: string,
   { summary, warnings, because }: Extract<WrapEvent, { event: 'exited' }>,
 ): string[] {
-  const { changed, changed_git, stopped, stopped_count } = summary;
+  const { changed, changed_git, changed_packages, stopped, stopped_count } = summary;
   const short = shortId(id);
   const counts = Object.entries(VERBS).flatMap(([op, verb]) => {
     const count = changed[op as keyof typeof VERBS];
     return count > 0 ? [`${verb} ${count} file${count === 1 ? '' : 's'}`] : [];
   });
-  const done = [...counts, ...(changed_git ? ['updated the git repository'] : [])];
-  const stops = stopped.slice(-NAMED_STOPS).map(({ id: action, status, reason }) => {
-    const next = `bailiff ${{ held: 'approve', denied: 'allow' }[status as string] ?? 'show'} ${shortId(action)}`;
-    return `${status === 'held' || status === 'denied' ? status : 'taken back'}: ${visible(plainReason(reason)).replace(/\.$/, '')} (\`${next}\`)`;
-  });
+  const done = [
+    ...counts,
+    ...(changed_packages ? ['changed installed packages'] : []),
+    ...(changed_git ? ['updated the git repository'] : []),
+  ];
+  // What still waits comes last, so that it is among those that are named.
+  const waitingLast = stopped.toSorted((a, b) => Number(a.status === 'held') - Number(b.status === 'held'));
+  const stops = waitingLast.slice(-NAMED_STOPS).map(describeStop);
   const unnamed = stopped_count - stops.length;
   return [
     ...(because ? [`the session was ended because ${visible(because)}`] : []),
@@ -33,4 +38,19 @@ export function summaryLines(
       ? [`see it with \`bailiff diff --session ${short}\`, or put it back with \`bailiff undo --session ${short}\``]
       : []),
   ];
+}
+
+function describeStop({ id, status, reason, reason_code, paths = [] }: SessionSummary['stopped'][number]): string {
+  const isByPolicy = status === 'denied' && stageOf(reason_code) === 'policy';
+  const next = status === 'held' ? 'approve' : isByPolicy ? 'allow' : 'show';
+  const word = { held: 'held', denied: reason_code === 'REJECTED' ? 'rejected' : 'denied', cancelled: 'not answered' }[
+    status as string
+  ];
+  const why = plainReason(reason).replace(/\.$/, '');
+  const unnamed = paths.filter((path) => !why.includes(path));
+  const what =
+    unnamed.length === 0
+      ? ''
+      : `${unnamed.length < paths.length ? 'with ' : ''}${unnamed.slice(0, 3).join(', ')}${unnamed.length > 3 ? ' and more' : ''}`;
+  return `${word ?? 'taken back'}: ${visible(what ? `${why} (${what})` : why)} (\`bailiff ${next} ${shortId(id)}\`)`;
 }

@@ -10,7 +10,17 @@ const TCSADRAIN = 1;
 /** More than any C library's `struct termios`. */
 const TERMIOS_BYTES = 256;
 
+/** Stands between the program and the person. Each character of its texts is one byte. */
+export interface TerminalFilter {
+  output(bytes: string): void;
+  input(bytes: string): void;
+  resized(): void;
+  /** False while the person's own shell has the terminal. */
+  attached(isAttached: boolean): void;
+}
+
 export class Terminal {
+  filter: TerminalFilter | undefined;
   /** Its path in the session. */
   readonly device: string;
   readonly #libc = loadLibc();
@@ -42,24 +52,27 @@ export class Terminal {
     if (uid !== process.geteuid?.()) chownSync(`${folder}/${name}`, uid, -1);
     if (this.#getModes(output.fd, this.#usersModes) === 0) this.#setModes(this.#slave, 0, this.#usersModes);
     this.#reader = new ReadStream(this.#master);
-    this.#reader.on('data', (bytes) => output.write(bytes)).on('error', () => {});
-    process.on('SIGWINCH', () => this.#resize());
+    this.#reader.on('data', (bytes: Buffer) => this.#show(bytes)).on('error', () => {});
+    process.on('SIGWINCH', () => (this.filter ? this.filter.resized() : this.resize()));
     if (takesInput)
       process.stdin
-        .on('data', (keys: Buffer) => (this.#typing = this.#typing.then(() => this.#type(keys))))
+        .on('data', (keys: Buffer) =>
+          this.filter ? this.filter.input(keys.toString('latin1')) : this.type(keys.toString('latin1')),
+        )
         .on('error', () => {});
     this.attach();
   }
 
   /** Hands every key to the session, Ctrl-C and Ctrl-Z too. */
   attach(): void {
-    this.#resize();
+    this.resize();
     if (!this.#takesInput) return;
     this.#getModes(0, this.#usersModes);
     const raw = Buffer.from(this.#usersModes);
     this.#libc.declare('void cfmakeraw(void *)')(raw);
     this.#setModes(0, TCSADRAIN, raw);
     process.stdin.resume();
+    this.filter?.attached(true);
   }
 
   /** Shows what is left to show, and gives the user's terminal its own modes back. */
@@ -68,12 +81,13 @@ export class Terminal {
     try {
       for (let length = 1; length > 0; ) {
         length = readSync(this.#master, buffer);
-        this.#output.write(buffer.subarray(0, length));
+        this.#show(Buffer.from(buffer.subarray(0, length)));
       }
     } catch {
       // Nothing is left.
     }
     if (!this.#takesInput) return;
+    this.filter?.attached(false);
     process.stdin.pause();
     this.#setModes(0, TCSADRAIN, this.#usersModes);
   }
@@ -87,10 +101,41 @@ export class Terminal {
     if (this.#takesInput) process.stdin.destroy();
   }
 
-  #resize(): void {
-    const size = Buffer.alloc(8);
-    if (!this.#closed && this.#ioctl(this.#output.fd, TIOCGWINSZ, size) === 0)
-      this.#ioctl(this.#slave, TIOCSWINSZ, size);
+  /** Of the person's terminal. One that does not say is taken to be of the usual size. */
+  get size(): { rows: number; columns: number } {
+    const size = this.#measure();
+    return { rows: size[0] || 24, columns: size[1] || 80 };
+  }
+
+  /** Gives the session's terminal the size of the person's, less some rows. */
+  resize(reservedRows = 0): void {
+    const size = this.#measure();
+    size[0] = Math.max(0, (size[0] ?? 0) - reservedRows);
+    if (!this.#closed) this.#ioctl(this.#slave, TIOCSWINSZ, size);
+  }
+
+  print(bytes: string): void {
+    if (bytes) this.#output.write(bytes, 'latin1');
+  }
+
+  type(bytes: string): void {
+    if (bytes) this.#typing = this.#typing.then(() => this.#type(Buffer.from(bytes, 'latin1')));
+  }
+
+  pause(isPaused: boolean): void {
+    if (isPaused) this.#reader.pause();
+    else this.#reader.resume();
+  }
+
+  #measure(): Uint16Array {
+    const size = new Uint16Array(4);
+    this.#ioctl(this.#output.fd, TIOCGWINSZ, size);
+    return size;
+  }
+
+  #show(bytes: Buffer): void {
+    if (this.filter) this.filter.output(bytes.toString('latin1'));
+    else this.#output.write(bytes);
   }
 
   /** A long paste waits until the program has read the start of it. */

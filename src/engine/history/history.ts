@@ -8,7 +8,7 @@ import { runAction } from '../lifecycle.ts';
 import type { Run } from '../runs.ts';
 import { undoOf } from '../sources/undo.ts';
 import { type Allowance, type AllowRequest, allow } from './allow.ts';
-import type { NetDiff, PatchPage } from './kept-changes.ts';
+import type { DiffRequest, NetDiff, PatchPage } from './kept-changes.ts';
 import { type RevertOptions, revertOf } from './revert.ts';
 import { searchActions } from './search.ts';
 import { rootAround, type Selected, type Selection, select, wasCommitted } from './selection.ts';
@@ -33,8 +33,7 @@ export interface LogPage {
   readonly next?: string | undefined;
 }
 
-export interface DiffQuery extends Selection {
-  readonly paths?: readonly string[] | undefined;
+export interface DiffQuery extends Selection, Omit<DiffRequest, 'mayRead'> {
   /** The `until` of an earlier answer, so that later commits are left out as they were then. */
   readonly until?: number | undefined;
 }
@@ -123,7 +122,8 @@ export class History {
     const until = query.until ?? selected.actions.at(-1)?.result.audit?.seq ?? 0;
     const actions = selected.actions.filter(({ result }) => (result.audit?.seq ?? 0) <= until);
     // What a held action would change can tell of a file that its agent may not read yet.
-    const held = selection.id !== undefined && actions[0]?.result.status === 'held' && hasRole(principal, 'reviewer');
+    const isParked = actions[0]?.result.status === 'held' || this.#deps.holds.staleOf(selection.id ?? '') !== undefined;
+    const held = selection.id !== undefined && isParked && hasRole(principal, 'reviewer');
     const ids = actions.map(({ id }) => id);
     const scope = ids.length > 0 ? this.#scopeOf(principal, selected) : undefined;
     const kept = scope && (await this.#deps.changesets.kept(scope, ids, held ? 'parked' : 'committed'));
@@ -139,7 +139,7 @@ export class History {
       until,
     };
     const mayRead = readingRights(this.#deps, principal, workspace);
-    return { heading, kept, request: { mayRead, paths: query.paths } };
+    return { heading, kept, request: { mayRead, paths: query.paths, sources_only: query.sources_only } };
   }
 
   #scopeOf(principal: Principal, { workspace = '', actions }: Selected) {

@@ -1,19 +1,23 @@
 import type { FoldedFolder } from '../../protocol/folded.ts';
-import type { FileDiff } from '../../protocol/result.ts';
+import type { FileDiff, Warning } from '../../protocol/result.ts';
 import type { Changeset, MayRead } from '../changeset.ts';
 
 export interface DiffRequest {
   readonly mayRead: MayRead;
-  /** Only these paths, and what is below them. A folder that is named is not folded. */
-  readonly paths?: readonly string[];
+  /** Only these paths or globs, and what is below them. A folder that is named is not folded. */
+  readonly paths?: readonly string[] | undefined;
+  /** True leaves out installed packages and ignored build output, and false lists them. Otherwise packages are folded. */
+  readonly sources_only?: boolean | undefined;
 }
 
 export interface NetDiff {
   readonly files: readonly FileDiff[];
   readonly folded: readonly FoldedFolder[];
+  /** What `sources_only` has left out. */
+  readonly left_out?: readonly FoldedFolder[];
 }
 
-export interface PatchPage {
+export interface PatchPage extends Pick<NetDiff, 'left_out'> {
   /** Whole sections of a patch in git's format. */
   readonly patch: string;
   /** Files that belong in the patch, and why they are not there. */
@@ -36,6 +40,16 @@ export interface RevertRequest {
   readonly id: string;
   /** Paths to leave as they are, with what is below them. */
   readonly except: readonly string[];
+  /** Only these paths or globs, and what is below them. */
+  readonly paths?: readonly string[] | undefined;
+  /** Later edits to a file are kept, where a three-way merge is clean. */
+  readonly merge?: boolean | undefined;
+}
+
+export interface StagedUndo {
+  readonly changeset: Changeset;
+  /** They say what stays. */
+  readonly warnings: readonly Warning[];
 }
 
 /** What is kept of the changes of several actions in one workspace. Changes that others made are no part of it. */
@@ -46,6 +60,8 @@ export interface KeptChanges {
   readonly outputDropped: boolean;
   diff(request: DiffRequest): Promise<NetDiff>;
   patch(request: DiffRequest & { readonly from?: string }): Promise<PatchPage>;
+  /** What they did in git, in sentences. */
+  gitWork(): Promise<string[]>;
   /** One changeset that reverts them all. It is empty if everything is back already. */
-  revert(request: RevertRequest): Promise<Changeset | { readonly obstacles: readonly Obstacle[] }>;
+  revert(request: RevertRequest): Promise<StagedUndo | { readonly obstacles: readonly Obstacle[] }>;
 }

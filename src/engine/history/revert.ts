@@ -3,10 +3,9 @@ import { ActionError, errnoOf } from '../../protocol/errors.ts';
 import { toolFolderOf } from '../../protocol/folded.ts';
 import { shortId } from '../../protocol/short-id.ts';
 import type { Scope } from '../../workspaces/scope.ts';
-import type { Changeset } from '../changeset.ts';
 import type { EngineDeps } from '../deps.ts';
 import type { Revert } from '../sources/undo.ts';
-import type { KeptChanges, Obstacle } from './kept-changes.ts';
+import type { KeptChanges, Obstacle, RevertRequest, StagedUndo } from './kept-changes.ts';
 import { type Selected, wasCommitted } from './selection.ts';
 
 const NAMED_OBSTACLES = 5;
@@ -16,7 +15,7 @@ const OUTPUT_LEFT = {
   message: 'build output and installed packages were not put back, since their undo data was dropped; build them again',
 };
 
-export interface RevertOptions {
+export interface RevertOptions extends Pick<RevertRequest, 'paths' | 'merge'> {
   /** Paths to leave as they are, with what is below them. */
   readonly except?: readonly string[] | undefined;
   readonly dry_run?: boolean | undefined;
@@ -39,9 +38,9 @@ export class UndoBlocked extends ActionError {
 
 export function revertOf(deps: EngineDeps, principal: Principal, selected: Selected, options: RevertOptions): Revert {
   const { selection, workspace, actions, archived } = selected;
-  const { except = [], dry_run: dryRun = false } = options;
+  const { except = [], paths, merge, dry_run: dryRun = false } = options;
 
-  async function stageAll(kept: KeptChanges, id: string): Promise<Changeset> {
+  async function stageAll(kept: KeptChanges, id: string): Promise<StagedUndo> {
     const missing = new Set(kept.missing);
     const lost = actions.findLast((action) => missing.has(action.id) && wasCommitted(action))?.id ?? archived.at(-1);
     if (lost !== undefined) {
@@ -49,31 +48,37 @@ export function revertOf(deps: EngineDeps, principal: Principal, selected: Selec
       throw new ActionError('NOT_FOUND', `nothing was undone, since action ${shortId(lost)} ${cause}`);
     }
     const staged = await unlessBlocked(kept, id);
-    if (staged.changes.length > 0) return staged;
-    await staged.discard();
-    throw new ActionError('NOT_FOUND', 'there is nothing to undo: every file is as it was before');
+    if (staged.changeset.changes.length > 0) return staged;
+    await staged.changeset.discard();
+    const why = paths
+      ? `no file that matches ${paths.join(' or ')} differs from what it was before`
+      : 'every file is as it was before';
+    throw new ActionError(
+      'NOT_FOUND',
+      [`there is nothing to undo: ${why}`, ...staged.warnings.map(({ message }) => message)].join('; '),
+    );
   }
 
-  async function stageOne(kept: KeptChanges, scope: Scope, id: string, of: string): Promise<Changeset> {
+  async function stageOne(kept: KeptChanges, scope: Scope, id: string, of: string): Promise<StagedUndo> {
     // Git's objects can be needed by later work that has no path in common with them.
     const inGit = actions[0]?.result.changes.some(({ path }) => toolFolderOf(path)?.endsWith('.git'));
-    if (kept.missing.length === 0 && (inGit || except.length > 0)) return stageAll(kept, id);
+    if (kept.missing.length === 0 && (inGit || except.length > 0 || paths || merge)) return stageAll(kept, id);
     try {
-      return await deps.changesets.inverse(scope, of, id);
+      return { changeset: await deps.changesets.inverse(scope, of, id), warnings: [] };
     } catch (error) {
       // This finds all that is in the way, and who put it there.
-      if (errnoOf(error) === 'CONFLICT') await (await unlessBlocked(kept, id)).discard();
+      if (errnoOf(error) === 'CONFLICT') await (await unlessBlocked(kept, id)).changeset.discard();
       throw error;
     }
   }
 
-  async function unlessBlocked(kept: KeptChanges, id: string): Promise<Changeset> {
-    const staged = await kept.revert({ id, except });
+  async function unlessBlocked(kept: KeptChanges, id: string): Promise<StagedUndo> {
+    const staged = await kept.revert({ id, except, paths, merge });
     if ('obstacles' in staged) throw new UndoBlocked(await asSeenBy(deps, principal, staged.obstacles));
     return staged;
   }
 
-  const given = Object.entries({ ...selection, except: except.length > 0 ? except : undefined });
+  const given = Object.entries({ ...selection, except: except.length > 0 ? except : undefined, paths, merge });
   return {
     payload: Object.fromEntries(given.filter(([, value]) => value !== undefined)),
     workspace,
@@ -82,8 +87,10 @@ export function revertOf(deps: EngineDeps, principal: Principal, selected: Selec
     async stage(scope, id) {
       const ids = actions.map((action) => action.id);
       const kept = await deps.changesets.kept(scope, ids, 'committed');
-      const changeset = await (selection.id ? stageOne(kept, scope, id, selection.id) : stageAll(kept, id));
-      return { changeset, warnings: kept.outputDropped ? [OUTPUT_LEFT] : [] };
+      const { changeset, warnings } = await (selection.id
+        ? stageOne(kept, scope, id, selection.id)
+        : stageAll(kept, id));
+      return { changeset, warnings: kept.outputDropped ? [...warnings, OUTPUT_LEFT] : warnings };
     },
   };
 }

@@ -1,5 +1,5 @@
 import type { Entry } from '../../protocol/entry.ts';
-import { toolFolderOf } from '../../protocol/folded.ts';
+import { sourcesFirst } from '../../protocol/folded.ts';
 import type { Change, Result } from '../../protocol/result.ts';
 import { shortId } from '../../protocol/short-id.ts';
 import type { Store } from '../../store/store.ts';
@@ -15,7 +15,7 @@ export interface ActionSummary
   readonly intent: string;
   readonly subject?: string | undefined;
   readonly exit_code?: number | undefined;
-  /** The first few, with those of git and of installed packages last. */
+  /** The first few, with git's own, installed packages and build output last. */
   readonly changes: readonly Change[];
   readonly change_count: number;
 }
@@ -24,13 +24,12 @@ export async function summaryOf(store: Store, action: Action): Promise<ActionSum
   const { id, created_at, method, actor, workspace, session, intent, result } = action;
   const { decision, status, reason_code, reason, rules, error, observed, changes } = result;
   const { change_count = changes.length, exit_code } = await lastEntryOf(store, action);
-  const isToolOwned = ({ path }: Change): number => Number(toolFolderOf(path) !== undefined);
   return {
     ...{ id, created_at, method, actor, workspace, session },
     intent: intent.name,
     subject: intent.name === 'undo' ? undoneBy(action) : subjectOf(intent),
     ...{ decision, status, reason_code, reason, rules, error, observed, exit_code },
-    changes: changes.toSorted((a, b) => isToolOwned(a) - isToolOwned(b)).slice(0, NAMED_CHANGES),
+    changes: sourcesFirst(changes).slice(0, NAMED_CHANGES),
     change_count,
   };
 }
@@ -51,6 +50,11 @@ async function lastEntryOf(store: Store, { has_output, result: { audit } }: Acti
 
 function undoneBy({ intent: { payload } }: Action): string {
   const { id, session, from, since } = payload as Record<string, string | undefined>;
-  const parts = [id && shortId(id), session && `session ${shortId(session)}`, from && `from ${shortId(from)} on`];
+  const parts = [
+    (payload.paths as string[] | undefined)?.join(' '),
+    id && shortId(id),
+    session && `session ${shortId(session)}`,
+    from && `from ${shortId(from)} on`,
+  ];
   return [...parts, since && `since ${since}`].filter(Boolean).join(', ');
 }

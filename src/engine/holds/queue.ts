@@ -47,12 +47,12 @@ export async function queueHold(
   outcome: Outcome,
 ): Promise<ActionState> {
   const { recorder, scope, judge, intent, plan, timeoutMs } = action;
-  const { id, actor, tenant, credential, chain } = recorder.header;
+  const { id, actor, tenant, credential, chain, session } = recorder.header;
   const { changeset, stoppedBy, output, failure, effects = [], warnings } = outcome;
   const description = changeset ? undefined : await plan.describe?.();
   const reason = description ? `${verdict.reason}. ${description}` : verdict.reason;
   const place = deps.holds.enter({
-    ...{ id, actor, tenant, credential, chain, workspace: scope.workspace.root },
+    ...{ id, actor, tenant, credential, chain, session, workspace: scope.workspace.root },
     performs: action.performs,
     intent: recorder.intent.name,
     subject: subjectOf(recorder.intent),

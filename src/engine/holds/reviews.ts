@@ -23,6 +23,7 @@ export interface ReviewRequest {
   /** The `revision` of the hold that the reviewer saw. */
   readonly revision?: string;
   readonly scope?: ApprovalScope;
+  readonly merge?: boolean | undefined;
 }
 
 export function pendingHolds({ holds }: EngineDeps, principal: Principal): Hold[] {
@@ -34,7 +35,7 @@ export async function review(
   deps: EngineDeps,
   principal: Principal,
   outcome: 'approved' | 'rejected',
-  { id, note, revision, scope }: ReviewRequest,
+  { id, note, revision, scope, merge }: ReviewRequest,
   signal?: AbortSignal,
 ): Promise<Result> {
   requireRole(principal, 'reviewer', 'deciding a hold');
@@ -45,12 +46,14 @@ export async function review(
   if (action.actor === principal.actor || (!isRefusal(proposer) && proposer.actor === principal.actor)) {
     throw new BailiffError('FORBIDDEN', `${principal.actor} proposed this action, so another reviewer must decide it`);
   }
+  const decision = { outcome, by: principal.actor, credential: principal.credential, note, scope, merge };
+  const stale = outcome === 'approved' && merge ? deps.holds.staleOf(id) : undefined;
+  if (stale && !isExpired(stale)) return mergeStale(deps, stale, decision);
   const shown = revision === undefined || hold?.revision === revision ? hold : undefined;
   const isOpen = shown && !shown.review && !isExpired(shown);
-  const obstacle = isOpen && outcome === 'approved' ? await obstacleToApproval(deps, shown) : undefined;
+  const obstacle = isOpen && outcome === 'approved' ? await obstacleToApproval(deps, shown, merge) : undefined;
   if (obstacle) throw new BailiffError('CONFLICT', `${obstacle}. The action is still held, and can be approved then`);
   if (scope && outcome === 'approved' && isOpen) await widenApproval(deps, principal, action, shown, scope);
-  const decision = { outcome, by: principal.actor, credential: principal.credential, note, scope };
   const decided = shown && (await decideHold(deps, action, shown, decision, signal));
   if (decided) return decided;
 
@@ -60,6 +63,19 @@ export async function review(
   const result = await deps.actions.wait(action, answered, signal);
   const message = 'this decision changed nothing: the action is not held as it was shown, or was decided already';
   return { ...result, warnings: [...(result.warnings ?? []), { code: 'ALREADY_DECIDED', message }] };
+}
+
+/** Takes up a hold again whose approval found its files changed. Only the daemon with the workspace has its changes. */
+async function mergeStale(deps: EngineDeps, hold: Hold, decision: Omit<Review, 'at'>): Promise<Result> {
+  if (hold.chain !== deps.log.chain)
+    throw new BailiffError('CONFLICT', 'another daemon has these changes; merge them there');
+  await deps.runs.get(hold.id)?.ended;
+  const obstacle = await obstacleToApproval(deps, hold, true);
+  if (obstacle) throw new BailiffError('CONFLICT', `${obstacle}. It can still be merged then`);
+  if (deps.runs.get(hold.id) || !deps.holds.staleOf(hold.id))
+    throw new BailiffError('CONFLICT', 'someone else has merged it just now; `bailiff show` says how that went');
+  const review = { ...decision, at: new Date().toISOString() };
+  return deps.runs.begin(hold.id, (run) => runAction(deps, reviewedHold(deps, run, hold, review))).answer;
 }
 
 /** Gives undefined if someone else decided first. */
@@ -110,11 +126,11 @@ function conclude(deps: EngineDeps, hold: Hold): Run | undefined {
     : undefined;
 }
 
-/** Frees the parked changes of a hold that another daemon has answered. Returns the way to stop. */
+/** Frees the parked changes of a hold that another daemon has answered, or that is no longer kept. Returns the way to stop. */
 export function dropParkedWhenDecided(deps: EngineDeps): () => void {
   return deps.holds.watchLeaving((hold) => {
     const workspace = deps.workspaces.get(hold.workspace);
-    if (hold.chain !== deps.log.chain || !workspace || deps.runs.get(hold.id)) return;
+    if (hold.chain !== deps.log.chain || !workspace || deps.runs.get(hold.id) || deps.holds.staleOf(hold.id)) return;
     // What is missed here goes at the next start.
     deps.changesets.parked(scopeOf(deps, { workspace, base: '.' }), hold.id).then(
       (parked) => parked?.discard(),
@@ -126,6 +142,10 @@ export function dropParkedWhenDecided(deps: EngineDeps): () => void {
 /** Expires this daemon's overdue holds, and takes up those that were decided elsewhere or before a crash. */
 export async function processDueHolds(deps: EngineDeps): Promise<void> {
   await deps.store.caughtUp(FRESH_MS);
+  for (const hold of deps.holds.stale()) {
+    if (hold.chain === deps.log.chain && isExpired(hold) && deps.holds.hasSurelyExpired(hold))
+      await deps.holds.forgetStale(hold);
+  }
   for (const hold of deps.holds.all()) {
     const isOverdue =
       hold.chain === deps.log.chain && !hold.review && isExpired(hold) && deps.holds.hasSurelyExpired(hold);

@@ -1,6 +1,7 @@
 import { type Principal, requireRole } from '../../identity/principal.ts';
 import { addRule } from '../../policy/tools/edit.ts';
 import { ruleFor } from '../../policy/tools/remember.ts';
+import type { Effect } from '../../protocol/effect.ts';
 import { BailiffError } from '../../protocol/errors.ts';
 import type { ApprovalScope, Hold } from '../../review/holds.ts';
 import { requireGovernor } from '../../workspaces/policies/amend.ts';
@@ -16,25 +17,32 @@ export async function widenApproval(
   hold: Hold,
   scope: ApprovalScope,
 ): Promise<void> {
-  if (scope === 'session' && !deps.nested.pending.get(hold.id)?.repeats) {
-    throw nothingDone('only a connection of a running session can be approved for that session', 'once');
+  const work = await deps.holds.workOf<HeldWork>(hold);
+  const lasts = work !== undefined && lastsForSession(deps, hold, work);
+  if (scope === 'session' && !lasts) {
+    throw nothingDone("only a running session's connection or written file can be approved for that session", 'once');
   }
   if (scope !== 'always') return;
   requireRole(principal, 'operator', 'changing the policy');
   requireGovernor(principal);
-  const otherwise = deps.nested.pending.get(hold.id)?.repeats ? 'once or for the session' : 'once';
+  const otherwise = lasts ? 'once or for the session' : 'once';
   if (hold.reason_code !== 'NO_RULE') {
     const by = hold.rules.length > 0 ? `rule ${hold.rules.join(', ')}` : hold.reason_code;
     throw nothingDone(`it is held on purpose, by ${by}, and no allow rule can outrank that`, otherwise);
   }
   const workspace = deps.workspaces.get(hold.workspace);
-  const work = await deps.holds.workOf<HeldWork>(hold);
   if (!workspace || !work) throw nothingDone('its policy is on another daemon', otherwise);
   const rule = ruleFor(work.stopped, action.actor, action.method === 'submit' && hold.performs);
   if (typeof rule === 'string') throw nothingDone(rule, otherwise);
   const id = addRule(workspace.policyFile, rule);
   deps.policies.current(workspace);
   await deps.log.append({ type: 'policy.rule_added', by: principal.actor, workspace: workspace.root, rules: [id] });
+}
+
+export function lastsForSession({ nested, sessions }: EngineDeps, hold: Hold, { stopped }: HeldWork): boolean {
+  if (hold.intent !== 'round') return nested.pending.get(hold.id)?.repeats === true;
+  const isWrite = ({ action, unknown }: Effect) => action === 'write_file' && !unknown;
+  return sessions.get(hold.session ?? '') !== undefined && stopped.length > 0 && stopped.every(isWrite);
 }
 
 function nothingDone(cause: string, otherwise: string): BailiffError {

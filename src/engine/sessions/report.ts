@@ -1,63 +1,87 @@
 // What a session's rounds came to: in sentences for the model as it goes, and in figures for the person at the end.
+import { toolFolderOf } from '../../protocol/folded.ts';
 import type { Change, Result, Warning } from '../../protocol/result.ts';
 import { shortId } from '../../protocol/short-id.ts';
+import type { Hold } from '../../review/holds.ts';
 
 const KEPT_NOTICES = 20;
 const KEPT_STOPS = 50;
 const NAMED_PATHS = 3;
 
 export interface SessionSummary {
-  /** The net number of files, outside git's own folder. */
+  /** The net number of files, outside git's own folder and installed packages. */
   readonly changed: Readonly<Record<Change['op'], number>>;
   readonly changed_git: boolean;
-  readonly stopped: readonly Pick<Result, 'id' | 'status' | 'reason'>[];
+  readonly changed_packages?: boolean;
+  readonly stopped: readonly (Pick<Result, 'id' | 'status' | 'reason' | 'reason_code'> & {
+    readonly paths?: readonly string[];
+  })[];
   readonly stopped_count: number;
 }
 
 export class SessionReport {
   readonly #net = new Map<string, Change['op']>();
-  readonly #stopped: SessionSummary['stopped'][number][] = [];
-  #stoppedCount = 0;
+  readonly #stopped = new Map<string, SessionSummary['stopped'][number]>();
+  #unnamedStops = 0;
   #changedGit = false;
-  #notices: Warning[] = [];
+  #changedPackages = false;
+  /** By the action that each is about, or else by its words. */
+  readonly #notices = new Map<string, Warning>();
 
+  /** With `told`, the agent has heard of it another way. */
   add(result: Result, told = false): void {
-    const { id, status, changes, error } = result;
+    const { id, status, changes, error, reason_code } = result;
     if (status === 'completed') {
       for (const change of changes) this.#count(change);
-      for (const warning of result.warnings ?? []) this.warn(warning);
+      for (const warning of told ? [] : (result.warnings ?? [])) this.warn(warning);
       return;
     }
     if (status === 'not_run' || status === 'running') return;
     const reason = status === 'failed' ? (error?.message ?? result.reason) : result.reason;
-    if (told && this.#stopped.some((each) => each.id === id)) return;
-    if (++this.#stoppedCount <= KEPT_STOPS) this.#stopped.push({ id, status, reason });
-    if (!told) this.warn({ code: 'CHANGES_TAKEN_BACK', message: noticeOf(result, reason) });
+    const paths = changes.slice(0, NAMED_PATHS + 1).map(({ path }) => path);
+    if (this.#stopped.size < KEPT_STOPS || this.#stopped.has(id))
+      this.#stopped.set(id, { id, status, reason, reason_code, paths });
+    else this.#unnamedStops++;
+    if (!told) this.warn({ code: 'CHANGES_TAKEN_BACK', message: noticeOf(result, reason) }, id);
   }
 
-  warn(warning: Warning): void {
-    if (this.#notices.some(({ message }) => message === warning.message)) return;
-    this.#notices = [...this.#notices.slice(1 - KEPT_NOTICES), warning];
+  /** A hold has been decided. The agent need no longer hear that it waits. */
+  decided(result: Result, notice: Warning | undefined): void {
+    this.#stopped.delete(result.id);
+    this.#notices.delete(result.id);
+    if (result.status !== 'cancelled') this.add(result, true);
+    if (notice) this.warn(notice, result.id);
+  }
+
+  warn(warning: Warning, key = warning.message): void {
+    this.#notices.set(key, warning);
+    const [oldest] = this.#notices.keys();
+    if (oldest !== undefined && this.#notices.size > KEPT_NOTICES) this.#notices.delete(oldest);
   }
 
   takeNotices(): Warning[] {
-    return this.#notices.splice(0);
+    const notices = [...this.#notices.values()];
+    this.#notices.clear();
+    return notices;
   }
 
-  /** A hold that has been decided meanwhile is no news to the person. */
+  /** A connection's hold ends with its session, so it counts as refused. */
   summary(isWaiting: (id: string) => boolean): SessionSummary {
-    const stopped = this.#stopped.filter(({ id, status }) => status !== 'held' || isWaiting(id));
-    const stopped_count = this.#stoppedCount - this.#stopped.length + stopped.length;
+    const stopped = [...this.#stopped.values()].map((it) =>
+      it.status === 'held' && !isWaiting(it.id) ? { ...it, status: 'cancelled' as const } : it,
+    );
     const changed = { create: 0, modify: 0, delete: 0 };
     // A folder that was made in one round and filled in the next is no file.
     const folders = new Set([...this.#net.keys()].flatMap(foldersAbove));
     for (const [path, op] of this.#net) if (!folders.has(path)) changed[op]++;
-    return { changed, changed_git: this.#changedGit, stopped, stopped_count };
+    const stopped_count = stopped.length + this.#unnamedStops;
+    return { changed, changed_git: this.#changedGit, changed_packages: this.#changedPackages, stopped, stopped_count };
   }
 
   #count({ path, op }: Change): void {
-    const earlier = this.#net.get(path);
-    if (/^\.git(\/|$)/.test(path)) this.#changedGit = true;
+    const [earlier, tool] = [this.#net.get(path), toolFolderOf(`${path}/`)];
+    if (tool?.endsWith('.git')) this.#changedGit = true;
+    else if (tool !== undefined) this.#changedPackages = true;
     else if (earlier === 'create' && op === 'delete') this.#net.delete(path);
     else if (earlier !== 'create') this.#net.set(path, earlier === 'delete' ? 'modify' : op);
   }
@@ -80,4 +104,25 @@ function noticeOf({ id, status, changes, error }: Result, reason: string): strin
   if (error?.code === 'IO_ERROR')
     return `Bailiff could not log ${what} yet, and will try again: ${why}. Tell the user.`;
   return `Bailiff took back ${what}: ${why}. The user can see them with \`bailiff show ${shortId(id)}\`.`;
+}
+
+/** What the agent is told of a decision. Undefined where it withdrew the hold itself, or will hear of a new one. */
+export function answerNotice(title: string, { id, review }: Hold, result: Result): Warning | undefined {
+  const { status, reason_code, reason, changes, error, warnings = [] } = result;
+  if (status === 'cancelled' || status === 'held') return undefined;
+  const what = `${title} (${shortId(id)})`;
+  const said = review ? review.note : /^approved by .*?: (.+)/s.exec(reason)?.[1];
+  const note = said ? ` Their note: ${said}` : '';
+  if (reason_code === 'REJECTED') {
+    const message = `The user rejected ${what}, so it has not been done. Do not try it again unless they ask.${note}`;
+    return { code: 'HOLD_REJECTED', message };
+  }
+  if (reason_code !== 'APPROVED' || (error && changes.length === 0))
+    return {
+      code: 'HOLD_ENDED',
+      message: `The hold on ${what} has ended, and nothing was done: ${error?.message ?? reason}.`,
+    };
+  const landed = changes.length > 0 ? ', and it is in the workspace now' : '';
+  const aside = warnings.flatMap(({ code, message }) => (code === 'COMMITS_SET_ASIDE' ? ` However, ${message}.` : []));
+  return { code: 'HOLD_APPROVED', message: `The user approved ${what}${landed}.${aside.join('')}${note}` };
 }

@@ -23,6 +23,8 @@ export interface SessionOwner {
   readonly veto?: Veto;
   /** Whether `veto` can stop anything just now. */
   hasVeto?(): boolean;
+  /** See `Facts.granted`. */
+  granted?(): readonly string[] | undefined;
 }
 
 export interface SessionRules extends ChangeRules {
@@ -40,7 +42,13 @@ export function rulesOf(deps: EngineDeps, owner: SessionOwner, since?: number): 
   const policy = deps.policies.current(place.workspace);
   if (isRefusal(policy)) return policy;
   const tainted = deps.signals.taints.of(owner) && true;
-  const facts = { actor: owner.actor, params: {}, sandboxed: true, sensed: tainted && { tainted } };
+  const facts = {
+    actor: owner.actor,
+    params: {},
+    sandboxed: true,
+    sensed: tainted && { tainted },
+    granted: owner.granted?.(),
+  };
   let terms: Terms | undefined;
   return {
     principal,

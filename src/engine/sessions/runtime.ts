@@ -44,6 +44,8 @@ export interface Round {
 export interface SessionJournal {
   /** Hears that a round is worth taking. One that `isFull` should not wait for the end of a tool call. */
   onRipe(isFull: boolean): void;
+  /** Hears at once of the paths of a change that is denied, or that will be held with its round. */
+  onStop(verdict: 'hold' | 'deny', paths: readonly string[]): void;
   /** Covers what has become a secret since the last look, and shows what no longer is one. */
   hideSecrets(): Promise<void>;
   /** Ends the round, and gives what is not in the log yet. At the last one no process is left. */
@@ -91,6 +93,10 @@ export interface SandboxOrder {
   readonly requester: Requester;
   /** The session may have read a secret. */
   taint(reason: string): void;
+  /** Tells a person at the session's terminal. */
+  alert(text: string): void;
+  /** Whether that person is reading a hold just now. */
+  isReviewing(): boolean;
   /** Receives each connection to `HOOK_PORT`. */
   onHook(socket: Socket): void;
 }

@@ -1,11 +1,12 @@
 import { isRefusal, messageOf, type Refusal } from '../../protocol/errors.ts';
 import { Mutex } from '../../protocol/mutex.ts';
-import type { Payload, Warning } from '../../protocol/result.ts';
+import type { Payload, Result, Warning } from '../../protocol/result.ts';
 import type { Outcome } from '../adapter.ts';
 import { type Changeset, withSteps } from '../changeset.ts';
 import type { EngineDeps } from '../deps.ts';
 import type { TrackedReads } from '../nested/untrusted-reads.ts';
 import { failureOf } from '../steps/perform.ts';
+import { listOf, type SessionHolds } from './holds.ts';
 import type { SessionRecord } from './records.ts';
 import { SessionReport } from './report.ts';
 import { runRound } from './rounds.ts';
@@ -23,13 +24,14 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly owner: SessionOwner;
   readonly sandbox: Sandbox;
   readonly report = new SessionReport();
+  readonly holds: SessionHolds;
   /** False if its last round could not be put in the log. */
   isLogged = true;
   readonly #deps: EngineDeps;
   readonly #reads: TrackedReads;
   readonly #turns = new Mutex();
   /** The calls under way, each with the time after which it no longer holds rounds off. */
-  readonly #calls = new Map<string, number>();
+  readonly #calls = new Map<string, { readonly until: number; readonly about: Payload }>();
   #timer: NodeJS.Timeout | undefined;
   #isOver = false;
   #lastRules: SessionRules;
@@ -39,9 +41,9 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     record: SessionRecord,
     owner: SessionOwner,
     sandbox: Sandbox,
-    rules: SessionRules,
-    reads: TrackedReads,
+    { rules, reads, holds }: { rules: SessionRules; reads: TrackedReads; holds: SessionHolds },
   ) {
+    this.holds = holds;
     this.#deps = deps;
     this.#reads = reads;
     this.record = record;
@@ -49,6 +51,19 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     this.sandbox = sandbox;
     this.#lastRules = rules;
     sandbox.journal.onRipe = (isFull) => this.#roundWhenFree(isFull);
+    sandbox.journal.onStop = (verdict, paths) =>
+      verdict === 'hold' ? holds.stoppedEarly(paths) : holds.alert(`denied ${listOf(paths) || 'a change'}`);
+  }
+
+  /** For a request that is no round, and whose caller has its answer. */
+  noteStop(result: Result, subject: string | undefined): void {
+    if (result.status === 'denied') this.holds.alert(`denied ${subject ?? 'a request'}`);
+    if (result.status === 'denied' || result.status === 'held') this.report.add(result, true);
+  }
+
+  /** Makes holds of what has been stopped so far, even during a call. */
+  async queueStopped(): Promise<void> {
+    if (this.holds.hasEarly) await this.#turns.run(async () => !this.#isOver && this.#round());
   }
 
   /** Who the session acts as, and under which policy. A refusal stops everything that it does. */
@@ -59,10 +74,10 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   }
 
   /** Before a tool call or command: new secrets are covered, and what follows belongs to this call. */
-  async beginCall(id: string, longestMs = HOOKED_CALL_MS): Promise<void> {
+  async beginCall(id: string, longestMs = HOOKED_CALL_MS, about: Payload = {}): Promise<void> {
     const isFirst = this.#heldOffMs() === 0;
-    this.#calls.set(id, performance.now() + longestMs);
-    await Promise.all([this.sandbox.journal.hideSecrets(), isFirst && this.#turns.run(() => this.#round())]);
+    this.#calls.set(id, { until: performance.now() + longestMs, about });
+    await Promise.all([this.sandbox.journal.hideSecrets(), isFirst && this.#turns.run(() => this.#round({}))]);
   }
 
   /** After a tool call: its changes are judged. Without an id, every call has ended. */
@@ -113,6 +128,7 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   /** Ends the processes, and takes the last round. False if some changes could be neither logged nor taken back. */
   async finish(): Promise<boolean> {
     this.#isOver = true;
+    this.holds.isAttended = false;
     clearTimeout(this.#timer);
     await this.sandbox.endProcesses().finally(() => this.#reads.close());
     this.isLogged = await this.#turns.run(() => this.#round({}, true));
@@ -129,23 +145,33 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   }
 
   #heldOffMs(): number {
-    for (const [id, until] of this.#calls) if (until < performance.now()) this.#calls.delete(id);
-    return Math.max(0, ...[...this.#calls.values()].map((until) => until - performance.now()));
+    for (const [id, { until }] of this.#calls) if (until < performance.now()) this.#calls.delete(id);
+    return Math.max(0, ...[...this.#calls.values()].map(({ until }) => until - performance.now()));
   }
 
   /** Never throws. Says whether it logged all that it found. */
-  async #round(about: Payload = {}, isLast = false): Promise<boolean> {
+  async #round(about = [...this.#calls.values()].at(-1)?.about ?? {}, isLast = false): Promise<boolean> {
+    const endRound = this.holds.beginRound();
     try {
       const round = await this.sandbox.journal.takeRound(isLast);
       // Changes are refused while there is no policy, so these were made under the last one.
       this.rules();
       const results = await runRound(this.#deps, { owner: this.owner, rules: this.#lastRules, about }, round);
       for (const result of results) this.report.add(result);
+      // The person has heard of each denied call already.
+      for (const { status, changes } of results.slice(0, results.length - round.denials.length)) {
+        if (status === 'denied' || status === 'failed')
+          this.holds.alert(`took back ${listOf(changes.map(({ path }) => path)) || 'some changes'}`);
+      }
+      if (results.some(({ status }) => status === 'held')) await this.#deps.sessions.follower.caughtUp();
       if (!results.some(({ error }) => error?.code === 'IO_ERROR' || error?.code === 'INTERNAL_ERROR')) return true;
     } catch (error) {
       const retry = isLast ? 'it does so when it next starts' : 'it will try again';
       const message = `the latest changes are made, but Bailiff could not log them yet, and ${retry}: ${messageOf(error)}`;
       this.report.warn({ code: 'ROUND_FAILED', message });
+      this.holds.alert('could not log the latest changes');
+    } finally {
+      endRound();
     }
     clearTimeout(this.#timer);
     if (!this.#isOver) this.#timer = setTimeout(() => this.#roundWhenFree(false), RETRY_MS);

@@ -2,7 +2,10 @@ import type { Socket } from 'node:net';
 import { type Grant, maySee } from '../../identity/principal.ts';
 import { ActionError, BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import type { EngineDeps } from '../deps.ts';
+import { subjectOf } from '../recorder.ts';
 import { taint } from '../steps/gather-signals.ts';
+import { HoldFollower } from './follow-holds.ts';
+import { SessionHolds } from './holds.ts';
 import { type SessionRecord, SessionRecords, type StoredSession } from './records.ts';
 import { runRound } from './rounds.ts';
 import { rulesOf, type SessionOwner } from './rules.ts';
@@ -34,6 +37,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly #engine: () => EngineDeps;
   readonly #open = new Map<string, Open<Sandbox>>();
   readonly #opening = new Map<SessionOwner, Promise<unknown>>();
+  #follower: HoldFollower | undefined;
   #closed = false;
 
   constructor(runtime: SessionRuntime<Sandbox>, engine: () => EngineDeps) {
@@ -44,6 +48,12 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   get #records(): SessionRecords {
     const { store, log } = this.#engine();
     return new SessionRecords(store, log);
+  }
+
+  /** It follows the queue from the first time that it is asked for. */
+  get follower(): HoldFollower {
+    this.#follower ??= new HoldFollower(this.#engine());
+    return this.#follower;
   }
 
   /** An open session that is not ending. */
@@ -89,6 +99,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
 
   /** Logs whatever a session had done, and not logged, when its daemon died. One that cannot be read now is left for the next start. */
   async recover(): Promise<void> {
+    await this.follower.caughtUp();
     for (const stored of await this.#records.all()) if (stored.recovery) await this.#recover(stored).catch(() => {});
   }
 
@@ -102,9 +113,11 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     await Promise.all([...this.#open.keys()].map((id) => this.end(id, 'the daemon was stopped')));
   }
 
-  async #start({ owner, about, profile, onHook }: SessionRequest<Sandbox>): Promise<Session<Sandbox>> {
+  async #start({ owner: given, about, profile, onHook }: SessionRequest<Sandbox>): Promise<Session<Sandbox>> {
     const deps = this.#engine();
-    this.#requireRoom(owner);
+    this.#requireRoom(given);
+    const holds = new SessionHolds();
+    const owner = { ...given, granted: () => holds.granted };
     const rules = rulesOf(deps, owner);
     if (isRefusal(rules)) throw errorOf(rules);
     const { id, workspace, actor, tenant } = owner;
@@ -129,7 +142,16 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       currentRules: () => rulesOf(deps, owner),
       taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session: id }, reason),
       profile,
-      requester,
+      requester: {
+        ...requester,
+        submit: async (request) => {
+          const submitted = await requester.submit(request);
+          this.get(id)?.noteStop(submitted.result, subjectOf(request.intent));
+          return submitted;
+        },
+      },
+      alert: (text) => holds.alert(text),
+      isReviewing: () => holds.isReviewing,
       onHook: answerHook,
     });
     try {
@@ -143,8 +165,9 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       throw error;
     }
     const reads = requester.trackReads((files) => this.runtime.watchReads(sandbox, files));
-    const session = new Session(deps, record, owner, sandbox, rules, reads);
+    const session = new Session(deps, record, owner, sandbox, { rules, reads, holds });
     this.#open.set(id, { session });
+    this.follower.opened(session);
     void sandbox.gone.then(() => this.end(id, sandbox.endedBecause ?? 'its sandbox was ended from outside'));
     return session;
   }

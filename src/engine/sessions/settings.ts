@@ -1,6 +1,9 @@
 import { z } from 'zod';
 import { durationMs } from '../../protocol/text/duration.ts';
 
+/** Ctrl with H, I, J, M or [ cannot be told from Backspace, Tab, Enter or Escape. */
+const CONTROL_KEY = /^(?:(?:ctrl|control|c)\s*[-+]\s*|\^)([a-gkln-z\\\]^_])$/i;
+
 /** The `sessions:` key of config.yaml. */
 export const sessionSettings = z
   .strictObject({
@@ -8,6 +11,16 @@ export const sessionSettings = z
     idle_after: durationMs.pipe(z.number().max(2 ** 31 - 1, 'expected at most 24 days')).prefault('1h'),
     /** Variables that `wrap` passes on although they look like secrets. */
     env: z.array(z.string().min(1)).default([]),
+    /** Opens the review under `wrap`. It is kept as the character that goes with Ctrl. */
+    review_key: z
+      .string()
+      .trim()
+      .regex(
+        CONTROL_KEY,
+        'expected a key such as ctrl-] or ctrl-g; Ctrl with H, I, J, M or [ is another key to a terminal',
+      )
+      .transform((key) => key.slice(-1).toUpperCase())
+      .prefault('ctrl-]'),
   })
   .prefault({});
 

@@ -42,6 +42,8 @@ export interface WrapOpened extends Pick<Program, 'endpoints' | 'uid'> {
   readonly withheld: readonly string[];
   /** The files and folders that the program's arguments name, and that the session does not show. */
   readonly unseen: readonly string[];
+  /** The character that, with Ctrl, opens the review. An earlier release's daemon has none. */
+  readonly review_key?: string;
 }
 
 export type WrapEvent =
@@ -93,7 +95,14 @@ export async function openWrapped(
     program.start({ argv, folder: join(root, place.base), terminal });
   wrapped.set(id, { session, program, start });
   const unseen = pathsAmong(argv.slice(1), request.folder).filter((path) => !session.sandbox.shows(path));
-  return { id, endpoints: program.endpoints, uid: program.uid, withheld, unseen };
+  return {
+    id,
+    endpoints: program.endpoints,
+    uid: program.uid,
+    withheld,
+    unseen,
+    review_key: bailiff.sessionSettings.review_key,
+  };
 }
 
 /** As in `--add-dir ../lib` or `--include-directories=/a,/b`. The person typed them, so they may be looked up. */
@@ -132,9 +141,11 @@ export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapE
   };
 }
 
-/** The summary at the end has what was taken back. */
+/** The summary at the end has what was stopped, and a person at the terminal has seen each hold. */
 function warningsOf(session: Session): Warning[] {
-  return session.takeNotices().filter(({ code }) => code !== 'CHANGES_TAKEN_BACK');
+  const isKnown = (code: string) =>
+    /^(?:CHANGES_TAKEN_BACK|HOLD_)/.test(code) || (code === 'NETWORK_HELD' && session.holds.isAttended);
+  return session.takeNotices().filter(({ code }) => !isKnown(code));
 }
 
 export async function endSession({ sessions }: Bailiff, principal: Principal, id: string): Promise<SessionRecord> {

@@ -3,12 +3,13 @@ import type { Policy } from '../../policy/policy.ts';
 import type { Verdict } from '../../policy/verdict.ts';
 import type { Event } from '../../protocol/entry.ts';
 import { BailiffError, isRefusal, type Refusal, refuse } from '../../protocol/errors.ts';
-import type { Result } from '../../protocol/result.ts';
+import type { Result, Warning } from '../../protocol/result.ts';
+import { shortId } from '../../protocol/short-id.ts';
 import type { Hold, Review } from '../../review/holds.ts';
 import type { Scope } from '../../workspaces/scope.ts';
 import { type Action, type ActionState, decided, refused } from '../action.ts';
 import type { Plan } from '../adapter.ts';
-import type { Changeset } from '../changeset.ts';
+import { type Changeset, type ParkedChangeset, withSteps } from '../changeset.ts';
 import { type EngineDeps, scopeOf } from '../deps.ts';
 import { changedWitness, type HeldWork, staleness } from '../holds/queue.ts';
 import { judgeBy } from '../judge.ts';
@@ -22,7 +23,7 @@ interface Reopened {
   readonly action: Action;
   readonly work: HeldWork;
   readonly recorder: ActionRecorder;
-  readonly parked: Changeset | undefined;
+  readonly parked: ParkedChangeset | undefined;
 }
 
 interface Approved extends Reopened {
@@ -45,7 +46,14 @@ export function reviewedHold(
   const { outcome, by, credential: key, note, scope: reach } = review;
   const details: Partial<Event> = { review: outcome, by, key, note, scope: reach };
 
-  async function deny({ action, work, recorder, parked }: Reopened, why: Refusal | Verdict): Promise<Result> {
+  let fresh: Changeset | undefined;
+
+  async function deny(
+    { action, work, recorder, parked }: Reopened,
+    why: Refusal | Verdict,
+    keep = false,
+  ): Promise<Result> {
+    if (keep) recorder.pending.splice(0, recorder.pending.length, ...deps.holds.settingAside(hold));
     const denial = isRefusal(why) ? refused(why) : decided(why, 'denied');
     const state: ActionState = {
       ...denial,
@@ -55,7 +63,7 @@ export function reviewedHold(
       changes: (await deps.actions.resultOf(action)).changes,
     };
     const result = await recorder.record('review', state, details);
-    await parked?.discard();
+    if (!keep) await parked?.discard();
     return result;
   }
 
@@ -77,8 +85,16 @@ export function reviewedHold(
 
     async plan(approved) {
       const { action, work, parked, scope } = approved;
-      const changed = await changedWitness(deps, scope, work.witnessed);
-      if (changed) return deny(approved, stale(`${changed} has changed`));
+      const changed = (await changedWitness(deps, scope, work.witnessed)) ?? (await parked?.stalePath());
+      if (changed && !parked) return deny(approved, stale(`${changed} has changed`));
+      if (changed && parked) {
+        const merged = review.merge ? await parked.merged() : undefined;
+        if (!merged || 'conflicts' in merged)
+          return deny(approved, mergeable(merged?.conflicts[0] ?? changed, hold), true);
+        fresh = merged.changeset;
+        const changeset = withSteps(fresh, { discard: () => merged.changeset.discard().then(parked.discard) });
+        return { ...approved, work: { ...work, witnessed: {} }, plan: parkedPlan(work, changeset, merged.warnings) };
+      }
       if (work.parked && !parked) return deny(approved, stale('its parked changes have been lost'));
       if (work.nested) {
         const request = deps.nested.pending.get(hold.id);
@@ -124,6 +140,10 @@ export function reviewedHold(
       const approval = { performs: hold.performs, review: details, witnessed, parked: Boolean(parked) };
       return { run, recorder, scope, judge, intent, plan, verdict, timeoutMs, ...approval };
     },
+
+    async release() {
+      if (!deps.holds.of(hold.id)) await fresh?.discard();
+    },
   };
 }
 
@@ -138,11 +158,12 @@ async function reopen(deps: EngineDeps, hold: Hold): Promise<Reopened> {
   return { action, work, recorder, parked: await parkedBy(deps, hold, work) };
 }
 
-function parkedPlan(work: HeldWork, changeset: Changeset): Plan {
-  return { effects: work.planned, logged: {}, harmless: true, perform: async () => ({ ...work.parked, changeset }) };
+function parkedPlan(work: HeldWork, changeset: Changeset, more: readonly Warning[] = []): Plan {
+  const outcome = { ...work.parked, changeset, warnings: [...(work.parked?.warnings ?? []), ...more] };
+  return { effects: work.planned, logged: {}, harmless: true, perform: async () => outcome };
 }
 
-export async function parkedBy(deps: EngineDeps, hold: Hold, work: HeldWork): Promise<Changeset | undefined> {
+export async function parkedBy(deps: EngineDeps, hold: Hold, work: HeldWork): Promise<ParkedChangeset | undefined> {
   const workspace = hold.chain === deps.log.chain ? deps.workspaces.get(hold.workspace) : undefined;
   if (!work.parked || !workspace) return undefined;
   return deps.changesets.parked(scopeOf(deps, { workspace, base: work.base }), hold.id).catch(() => undefined);
@@ -150,6 +171,14 @@ export async function parkedBy(deps: EngineDeps, hold: Hold, work: HeldWork): Pr
 
 function stale(cause: string): Refusal {
   return refuse('HOLD_STALE', staleness(cause).message);
+}
+
+function mergeable(path: string, { id }: Hold): Refusal {
+  const remedy = `\`bailiff approve ${shortId(id)} --merge\` merges the two`;
+  return refuse(
+    'HOLD_STALE',
+    `${path} has changed since the action was held, so the approval does not cover it; ${remedy}`,
+  );
 }
 
 function refusalOf({ outcome, by, note }: Review): Refusal {

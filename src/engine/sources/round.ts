@@ -70,7 +70,11 @@ export function roundOf(
     recorder = roundRecorder(deps, run.id, request);
     const sensed = await gatherSignals(deps.signals, rules.policy, recorder.header, { name: 'run_shell', payload: {} });
     const judge = withVeto(
-      judgeBy(rules.policy, { actor: owner.actor, params: {}, sandboxed: true, sensed }, recorder),
+      judgeBy(
+        rules.policy,
+        { actor: owner.actor, params: {}, sandboxed: true, sensed, granted: owner.granted?.() },
+        recorder,
+      ),
       owner.veto,
     );
     const plan: Plan = { effects: [], logged: about, harmless: true, perform: async () => staged };

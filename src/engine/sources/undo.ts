@@ -2,12 +2,13 @@ import { hasRole, type Principal } from '../../identity/principal.ts';
 import { scopeRefusal } from '../../identity/scopes.ts';
 import type { Verdict } from '../../policy/verdict.ts';
 import { isRefusal, refuse } from '../../protocol/errors.ts';
-import type { Payload, Warning } from '../../protocol/result.ts';
+import type { Payload } from '../../protocol/result.ts';
 import type { Scope } from '../../workspaces/scope.ts';
 import { decided, failed, refused } from '../action.ts';
 import type { Plan } from '../adapter.ts';
 import type { Changeset } from '../changeset.ts';
 import { type EngineDeps, scopeOf } from '../deps.ts';
+import type { StagedUndo } from '../history/kept-changes.ts';
 import { UndoBlocked } from '../history/revert.ts';
 import { type Judge, judgeBy } from '../judge.ts';
 import type { ActionSource } from '../lifecycle.ts';
@@ -32,11 +33,6 @@ export interface Revert {
   readonly dryRun: boolean;
   /** The changeset that reverts it, for action `id`. */
   stage(scope: Scope, id: string): Promise<StagedUndo>;
-}
-
-interface StagedUndo {
-  readonly changeset: Changeset;
-  readonly warnings: readonly Warning[];
 }
 
 /** Reverts what actions committed, as a new action that can be undone in turn. */

@@ -14,6 +14,11 @@ export async function Bailiff({ directory }, { url }) {
   };
 
   return {
+    async 'chat.message'({ sessionID }, { parts }) {
+      const first = parts.find(({ type }) => type === 'text');
+      const { additionalContext: text } = first ? await report('UserPromptSubmit', sessionID).catch(() => ({})) : {};
+      if (text) parts.push({ ...first, id: `${first.id}0`, text, synthetic: true });
+    },
     async 'tool.execute.before'({ tool, sessionID, callID }, { args }) {
       const call = { tool_name: tool, tool_input: args ?? {}, tool_use_id: callID };
       const answer = await report('PreToolUse', sessionID, call);

@@ -103,7 +103,11 @@ export class StateCopy {
   /** The files in which the sessions have rules or commands that the real ones lack, with the settings concerned. */
   unreviewed(): { readonly file: CopiedFile; readonly settings: readonly string[]; readonly digest: string }[] {
     return this.files().flatMap((file) => {
-      const powerful = ({ path }: KeptChange) => path.find((key) => POWERFUL.test(key));
+      // A host counts its tips and its tools under their own names, and a count makes it run nothing.
+      const powerful = ({ path, value }: KeptChange) =>
+        typeof value === 'number' || /^(?:cached|tips)/.test(path[0] ?? '')
+          ? undefined
+          : path.find((key) => POWERFUL.test(key));
       const changes = keptChanges(file).filter((change) => this.state.isSensitive || powerful(change));
       const settings = [...new Set(changes.flatMap((change) => powerful(change) ?? []))];
       return changes.length > 0 ? [{ file, settings, digest: hash('sha256', JSON.stringify(changes)) }] : [];

@@ -24,6 +24,7 @@ export const claude: Host = {
     UserPromptSubmit: 'turn',
     SessionEnd: 'end',
   },
+  promptEvent: 'UserPromptSubmit',
   shellTool: 'Bash',
   keepsFolder: true,
   searchTool: 'Grep',
@@ -57,6 +58,10 @@ export const claude: Host = {
   deny: denyToolUse,
   ask: (reason, updatedInput) =>
     preToolUse({ permissionDecision: 'ask', permissionDecisionReason: reason, updatedInput }),
+  skipPrompt: ({ permissionMode }) =>
+    permissionMode === 'default'
+      ? preToolUse({ permissionDecision: 'allow', permissionDecisionReason: 'Bailiff asks the user' })
+      : undefined,
   asksUnattended: true,
   // With `allow` it would skip the user's prompt.
   rewrite: (input) => preToolUse({ updatedInput: input }),

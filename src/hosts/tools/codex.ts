@@ -11,7 +11,8 @@ const INERT = new Set([
 export const codex: Host = {
   name: 'codex',
   title: 'Codex',
-  events: { PreToolUse: 'before', PostToolUse: 'after', Stop: 'turn' },
+  events: { PreToolUse: 'before', PostToolUse: 'after', Stop: 'turn', UserPromptSubmit: 'turn' },
+  promptEvent: 'UserPromptSubmit',
   shellTool: 'Bash',
   intentsOf(tool, input) {
     if (tool === 'Bash') return shell(input, input.workdir);

@@ -13,7 +13,8 @@ const INERT = new Set([
 export const gemini: Host = {
   name: 'gemini',
   title: 'Gemini CLI',
-  events: { BeforeTool: 'before', AfterTool: 'after', AfterAgent: 'turn' },
+  events: { BeforeTool: 'before', AfterTool: 'after', AfterAgent: 'turn', BeforeAgent: 'turn' },
+  promptEvent: 'BeforeAgent',
   isUnheard: ({ response }) => Boolean((response as Payload | undefined)?.error),
   shellTool: 'run_shell_command',
   searchTool: 'grep_search',

@@ -7,7 +7,14 @@ const INERT = new Set(['task', 'todoread', 'todowrite', 'skill', 'question', 'in
 export const opencode: Host = {
   name: 'opencode',
   title: 'opencode',
-  events: { PreToolUse: 'before', PostToolUse: 'after', ToolAbandoned: 'after', Stop: 'turn' },
+  events: {
+    PreToolUse: 'before',
+    PostToolUse: 'after',
+    ToolAbandoned: 'after',
+    Stop: 'turn',
+    UserPromptSubmit: 'turn',
+  },
+  promptEvent: 'UserPromptSubmit',
   isUnheard: ({ name }) => name === 'ToolAbandoned',
   shellTool: 'bash',
   intentsOf(tool, input) {

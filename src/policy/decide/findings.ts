@@ -30,7 +30,7 @@ const CODES = { allow: 'POLICY_ALLOW', deny: 'DENY_RULE', hold: 'HOLD_RULE', red
 /** Returns what the policy says about each of these effects. There is always at least one finding. */
 export function examiner(policy: Policy, effects: readonly Effect[], facts: Facts): (effect: Effect) => Finding[] {
   const countFor = changeCounter(effects, facts);
-  const approved = facts.approved && new Set(facts.approved);
+  const approved = (facts.approved ?? facts.granted) && new Set([...(facts.approved ?? []), ...(facts.granted ?? [])]);
   const origin = facts.redirectedBy === undefined ? undefined : redirectNamed(policy, facts.redirectedBy);
   // Syntax needs no rule, but a line of nothing else must not pass for want of a command.
   const hasSubstance = facts.stagedBytes !== undefined || effects.some(({ command }) => !command?.transparent);

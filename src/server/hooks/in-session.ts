@@ -1,8 +1,11 @@
 // The hooks of a host that runs inside a session. Files and the network are guarded from outside, whatever is said
 // here. Anything inside can send these messages, so none of them can release more than a command's own `run` hold.
 import type { Socket } from 'node:net';
-import { resolve } from 'node:path';
+import { relative, resolve } from 'node:path';
 import type { Bailiff } from '../../engine/bailiff.ts';
+import { subjectOf } from '../../engine/recorder.ts';
+import type { WaitingHold } from '../../engine/sessions/holds.ts';
+import type { SessionRules } from '../../engine/sessions/rules.ts';
 import type { Session } from '../../engine/sessions/session.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
 import { printedBy, readEvent } from '../../hosts/event.ts';
@@ -86,16 +89,21 @@ export class SessionHooks {
     for (const intent of intents) {
       if (await isLeftToPush(caller, rules.policy, intent)) continue;
       const asks = intent.name === 'run_shell' && this.#attended && host.ask !== undefined && !event.neverAsks;
-      const result = await judge(asks ? { ...caller, terms: { inSession: true, asks } } : caller, intent, event);
+      const ask = () => judge(asks ? { ...caller, terms: { inSession: true, asks } } : caller, intent, event);
+      let result = await ask();
+      if (!asks && result?.status === 'held' && session.holds.isAttended) {
+        await this.#answered([result.id]);
+        result = await ask();
+      }
       if (asks && result?.status === 'held') asked = result;
       else if (result && refusalOf(result)) {
-        session.report.add(result, true);
+        session.noteStop(result, subjectOf(intent));
         return host.deny(intent.name === 'read_file' ? hiddenBy(result) : (refusalOf(result) ?? ''));
       }
     }
-    // A call that only looks gets the person's edits, and holds no round off.
-    await session.beginCall(callKey(host, event), onlyLooks(intents) ? 0 : undefined);
-    if (!asked) return undefined;
+    // A call that only looks holds no round off.
+    await session.beginCall(callKey(host, event), onlyLooks(intents) ? 0 : undefined, aboutOf(event, intents));
+    if (!asked) return (await this.#willAsk(rules, event, intents)) ? host.skipPrompt?.(event) : undefined;
     await this.#open.add(host, event, [{ result: asked }]);
     return host.ask?.(questionOf(asked));
   }
@@ -104,20 +112,52 @@ export class SessionHooks {
     const [host, session] = [this.#host, this.#session];
     const intents = intentsOf(host, event);
     await this.#open.made(host, event);
+    const earlier = new Set(session.holds.waiting);
     if (!onlyLooks(intents)) await session.endCall(callKey(host, event), aboutOf(event, intents));
+    const written = this.#pathsWritten(event, intents);
+    const isOwn = (it: WaitingHold) =>
+      !earlier.has(it) || it.stopped.some(({ resource }) => written.includes(resource));
+    if (written.length > 0) await this.#answered(session.holds.waiting.filter(isOwn).map(({ hold }) => hold.id));
     for (const { name, payload } of intents) {
       if (name !== 'run_shell') continue;
       const printed = { texts: printedBy(event), folder: resolve(event.cwd, String(payload.cwd ?? '.')) };
       for (const warning of session.sandbox.explain(printed)) session.report.warn(warning);
     }
-    const notices = host.isUnheard?.(event) ? [] : session.takeNotices();
+    return host.isUnheard?.(event) ? undefined : this.#tell(event);
+  }
+
+  async #endTurn(event: HookEvent): Promise<object | undefined> {
+    await this.#open.closeUnmade(event);
+    await this.#session.endCall(undefined);
+    return event.name === this.#host.promptEvent ? this.#tell(event) : undefined;
+  }
+
+  #tell(event: HookEvent): object | undefined {
+    const notices = this.#session.takeNotices();
     return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
   }
 
-  async #endTurn(event: HookEvent): Promise<undefined> {
-    await this.#open.closeUnmade(event);
-    await this.#session.endCall(undefined);
-    return undefined;
+  async #answered(ids: readonly string[]): Promise<void> {
+    await this.#bailiff.sessions.follower.caughtUp();
+    await this.#session.holds.answered(ids, this.#bailiff.holdWaitMs);
+  }
+
+  /** The workspace's paths that one of the host's own file tools names. */
+  #pathsWritten({ cwd }: HookEvent, intents: readonly Intent[]): string[] {
+    const steps = intents.flatMap((it) => (it.name === 'batch' ? (it.payload.steps as Intent[]) : it));
+    const targets = steps.flatMap(({ name, payload }) =>
+      /^(?:write|edit|patch|delete|move)_file$/.test(name) ? String(payload.target ?? payload.to) : [],
+    );
+    return targets.map((target) => relative(this.#session.owner.workspace, resolve(cwd, target)));
+  }
+
+  /** Whether Bailiff will put this write to the person, whatever it holds. The host's own question would be the same one. */
+  async #willAsk(rules: SessionRules, event: HookEvent, intents: readonly Intent[]): Promise<boolean> {
+    const [resource, ...others] = this.#pathsWritten(event, intents);
+    if (!this.#session.holds.isAttended || resource === undefined || others.length > 0 || resource.startsWith('..'))
+      return false;
+    const harmless = { entry: 'file', namesProgram: false, gitKeys: [], destroys: false, undoable: true } as const;
+    return (await rules.judge([{ action: 'write_file', resource, ...harmless }], 0)).decision === 'hold';
   }
 }
 

@@ -11,6 +11,7 @@ const review = z
     reason: z.string().max(2000).optional(),
     revision: id.optional(),
     scope: z.enum(['once', 'session', 'always']).optional(),
+    merge: z.boolean().optional(),
   })
   .transform(({ reason, note = reason, ...rest }) => ({ ...rest, note }));
 const wait = z.object({

@@ -24,7 +24,7 @@ type Selection = z.infer<typeof selection>;
 const isNarrowed = ({ session, since, from }: Selection): boolean => (session ?? since ?? from) !== undefined;
 const isOneKind = (given: Selection): boolean => given.id === undefined || !isNarrowed(given);
 const ONE_KIND = 'give `id` by itself, without `session`, `since` or `from`';
-const diff = selection.extend({ paths, until: z.int().min(0).optional() });
+const diff = selection.extend({ paths, sources_only: z.boolean().optional(), until: z.int().min(0).optional() });
 
 const LOCAL_METHODS = {
   'history.log': method(
@@ -48,11 +48,11 @@ const LOCAL_METHODS = {
   'history.undo': method(
     'agent',
     selection
-      .extend({ except: paths, dry_run: z.boolean().optional() })
+      .extend({ except: paths, paths, merge: z.boolean().optional(), dry_run: z.boolean().optional() })
       .refine(isOneKind, ONE_KIND)
       .refine((given) => given.id !== undefined || isNarrowed(given), 'give `id`, `session`, `since` or `from`'),
-    ({ bailiff, principal }, { except, dry_run, ...asked }) =>
-      bailiff.engine.history.undo(principal, asked, { except, dry_run }),
+    ({ bailiff, principal }, { except, paths, merge, dry_run, ...asked }) =>
+      bailiff.engine.history.undo(principal, asked, { except, paths, merge, dry_run }),
   ),
   'policy.allow': method(
     'operator',

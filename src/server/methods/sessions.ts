@@ -27,6 +27,8 @@ const open = z.object({
     .optional(),
 });
 const start = id.extend({
+  /** The caller shows each hold to a person, who can answer it. */
+  attended: z.boolean().default(false),
   terminal: z
     .object({ device: z.string().regex(/^\/dev\/pts\/\d+$/), streams: z.array(z.enum(['stdin', 'stdout', 'stderr'])) })
     .optional(),
@@ -43,7 +45,7 @@ export const SESSION_METHODS = {
     return { checks: await bailiff.trySession?.() };
   }),
 
-  // These four are how `bailiff wrap` talks to its daemon. The session ends with the connection that opened it.
+  // These are how `bailiff wrap` talks to its daemon. The session ends with the connection that opened it.
   'wrap.open': method('operator', open, async ({ bailiff, principal, signal }, params) => {
     machineOperator(principal);
     const hooks = await hooksFor(bailiff, params.host, params.profile?.attended === true);
@@ -53,8 +55,21 @@ export const SESSION_METHODS = {
   }),
   'wrap.start': method('operator', start, ({ bailiff, principal }, params) => {
     machineOperator(principal);
-    programOf(bailiff, params.id).start(params.terminal);
+    const { session, start } = programOf(bailiff, params.id);
+    session.holds.isAttended = params.attended;
+    start(params.terminal);
     return {};
+  }),
+  'wrap.watch': method('operator', id.extend({ seen: z.int() }), ({ bailiff, principal, signal }, params) => {
+    machineOperator(principal);
+    return programOf(bailiff, params.id).session.holds.attention(params.seen, signal);
+  }),
+  'wrap.review': method('operator', id.extend({ open: z.boolean() }), async ({ bailiff, principal }, params) => {
+    machineOperator(principal);
+    const { session } = programOf(bailiff, params.id);
+    session.holds.isReviewing = params.open;
+    if (params.open) await session.queueStopped();
+    return { holds: session.holds.waiting.map(({ hold }) => hold.id) };
   }),
   'wrap.next': method('operator', id, ({ bailiff, principal }, params) => {
     machineOperator(principal);

@@ -89,12 +89,16 @@ describe("what the person's repository had needs no approval", () => {
 describe("the agent's own content is still held", () => {
   const HIDDEN = `blob=$(echo "on: evil" | git hash-object -w --stdin)
     git update-index --add --cacheinfo "100644,$blob,.github/workflows/t.yml"
-    git branch evil "$(git commit-tree -p HEAD -m evil "$(git write-tree)")"; git reset -q`;
+    git commit-tree -p HEAD -m evil "$(git write-tree)" > .git/EVIL; git reset -q`;
+  // An agent's own branch to that commit is held, so the person makes it.
+  const BRANCH = 'git branch evil "$(cat .git/EVIL)"';
 
   it('by way of a commit, a pack, a clone or a commit of the person on top', async () => {
     const { passes, holds, person, site } = await project(BRANCHES);
     await holds('ci evil; save evil', 'ci-files');
     await passes(HIDDEN);
+    await holds(BRANCH, 'ci-files');
+    person(BRANCH);
     await holds('git switch -q evil', 'ci-files');
     person('git branch top "$(git commit-tree -p evil -m top evil^{tree})"; git gc -q');
     await site.restart();
@@ -105,8 +109,9 @@ describe("the agent's own content is still held", () => {
   });
 
   it('when it arrives in a pack, or under the id of an object of the person', async () => {
-    const { passes, holds } = await project(BRANCHES);
-    await passes(`${HIDDEN}; git gc -q --prune=now`);
+    const { passes, holds, person } = await project(BRANCHES);
+    await passes(`${HIDDEN}; git pack-objects -q --revs .git/objects/pack/pack < .git/EVIL; git prune-packed`);
+    person(BRANCH);
     await holds('git switch -q evil', 'ci-files');
     await holds('git replace big evil; git switch -q big', 'ci-files');
   });

@@ -7,6 +7,7 @@ import { setTimeout } from 'node:timers/promises';
 import { CLI } from '../cli.ts';
 import { writeTree } from '../scratch.ts';
 import { Site } from '../site.ts';
+import { personAt } from '../tmux.ts';
 import { modelServer } from './model.ts';
 import { openNamespace } from './namespace.ts';
 import { NOTES_SERVER, PROFILES } from './profiles.ts';
@@ -111,7 +112,7 @@ export class HostRig {
   }
 
   /** Starts `bailiff HOST` in tmux. `agent` resolves once someone has typed a prompt. */
-  async startInTerminal(args = []) {
+  async startInTerminal(args = [], [columns, rows] = [160, 50]) {
     const socket = join(this.site.folder, 'tmp/tmux');
     const [program, ...rest] = [...this.wrapper, 'tmux', '-u', '-f', '/dev/null', '-S', socket];
     const server = spawn(program, [...rest, '-D'], { env: this.env, detached: true, stdio: 'ignore' });
@@ -120,8 +121,8 @@ export class HostRig {
     const tmux = (...words) => execFileSync(program, [...rest, ...words], { env: this.env, encoding: 'utf8' });
     while (!existsSync(socket) && server.exitCode === null) await setTimeout(20);
     const command = ['sh', '-c', '"$@"; echo "exited $?"; read -r _', 'sh', process.execPath, CLI, this.name, ...args];
-    tmux('new-session', '-d', '-x', '160', '-y', '50', '-c', this.site.ws, ...command);
-    return { agent, screen: () => tmux('capture-pane', '-p', '-J'), press: (...keys) => tmux('send-keys', ...keys) };
+    tmux('new-session', '-d', '-x', `${columns}`, '-y', `${rows}`, '-c', this.site.ws, ...command);
+    return { agent, ...personAt(tmux) };
   }
 
   /** Plays the model for a host that `child` starts. */

@@ -6,7 +6,7 @@ import { shortId } from '../../../protocol/short-id.ts';
 import { visible } from '../../../protocol/visible.ts';
 import { withConnection } from '../../connection/connect.ts';
 import { type Connection, collect, EXIT, implement } from '../../invocation.ts';
-import { diffLines } from '../../terminal/changes.ts';
+import { diffLines, statLines } from '../../terminal/changes.ts';
 import { page } from '../../terminal/pager.ts';
 import { plural } from '../../terminal/plural.ts';
 import { withProgress } from '../../terminal/progress.ts';
@@ -16,11 +16,13 @@ import {
   describeSelection,
   type SelectionOptions,
   selectionOf,
-  workspacePaths,
+  workspaceGlobs,
 } from './options.ts';
 
 interface Options extends SelectionOptions {
   readonly path?: readonly string[];
+  readonly stat?: boolean;
+  readonly all?: boolean;
 }
 
 const NAMED = 10;
@@ -33,34 +35,41 @@ export function define(command: Command): void {
         'Into a pipe or a file it is a patch for `git apply`.',
     )
     .argument('[id]', 'one action, from `bailiff log`')
-    .option('--path <path>', 'only this file or folder; may be repeated', collect);
+    .option('--path <glob>', 'only these files or folders; may be repeated', collect)
+    .option('--stat', 'count the lines of each file, and show none')
+    .option('--all', 'also the installed packages, and the build output that git ignores');
   implement<Options>(command, EXAMPLES, async (invocation) => {
-    const { json } = invocation.options;
+    const { json, stat, all, path } = invocation.options;
     const selection = selectionOf(invocation);
     const ask = <T>(work: (connection: Connection, query: object) => Promise<T>): Promise<T> =>
       withConnection(invocation, async (connection) =>
-        work(connection, { ...selection, paths: await workspacePaths(connection, invocation.options.path) }),
+        work(connection, {
+          ...selection,
+          paths: await workspaceGlobs(connection, path),
+          sources_only: all ? false : json ? undefined : true,
+        }),
       );
-    if (!json && !process.stdout.isTTY) return ask(writePatch);
+    if (!json && !stat && !process.stdout.isTTY) return ask(writePatch);
 
     // The pager may stay open for long, so the connection is closed before it starts.
     const diff = await withProgress('Comparing', () =>
       ask((connection, query) => connection.call<DiffHeading & NetDiff>('history.diff', query)),
     );
     if (json) invocation.print(diff, String);
-    else await page(describe(diff));
+    else await page(describe(diff, stat));
     return complain(diff, []);
   });
 }
 
-function describe({ files, folded, ...heading }: DiffHeading & NetDiff): string {
+function describe({ files, folded, ...heading }: DiffHeading & NetDiff, isStat = false): string {
   const what = describeSelection(heading).replace(/^./, (letter) => letter.toUpperCase());
-  if (files.length + folded.length === 0) return heading.expired.length > 0 ? '' : `${what} changed nothing.`;
+  if (files.length + folded.length === 0)
+    return heading.expired.length > 0 || heading.left_out ? '' : `${what} changed nothing.`;
   const size = heading.held
     ? 'held, so none of this is made yet'
     : !heading.id && plural(heading.action_count, 'action');
   const title = `${paint('bold', what)} in ${visible(heading.workspace ?? '')}${size ? ` (${size})` : ''}`;
-  return [title, ...diffLines(files, folded)].join('\n');
+  return [title, ...(isStat ? statLines : diffLines)(files, folded)].join('\n');
 }
 
 async function writePatch(connection: Connection, query: object): Promise<number> {
@@ -75,9 +84,24 @@ async function writePatch(connection: Connection, query: object): Promise<number
 }
 
 /** Says what the diff lacks, and gives the exit code. */
-function complain({ expired, output_dropped }: DiffHeading, omitted: PatchPage['omitted']): number {
+function complain(
+  { expired, output_dropped, left_out = [] }: DiffHeading & Pick<NetDiff, 'left_out'>,
+  omitted: PatchPage['omitted'],
+): number {
   const gone = `${plural(expired.length, 'action')} (${expired.slice(0, NAMED).map(shortId).join(', ')})`;
+  const generated =
+    left_out
+      .slice(0, 3)
+      .map(({ path }) => visible(path))
+      .join(', ') + (left_out.length > 3 ? ' and more' : '');
+  const count = plural(
+    left_out.reduce((sum, { change_count }) => sum + change_count, 0),
+    'file',
+  );
   const lines = [
+    ...(left_out.length > 0
+      ? [`installed packages and build output are left out (${count}: ${generated}); --all has them`]
+      : []),
     ...omitted.slice(0, NAMED).map(({ path, reason }) => `${visible(path)} is left out: ${reason}`),
     ...(omitted.length > NAMED ? [`so are ${omitted.length - NAMED} more files`] : []),
     ...(expired.length > 0 ? [`the changes of ${gone} are left out: they have passed the limits under \`undo:\``] : []),

@@ -46,6 +46,14 @@ export async function workspacePaths(connection: Connection, paths?: readonly st
   return paths.map((path) => (root === undefined ? path : relative(root, resolve(path)) || '.'));
 }
 
+/** The same for `--path`. A glob with no slash matches at any depth, as in `.gitignore`. */
+export function workspaceGlobs(connection: Connection, globs?: readonly string[]): Promise<string[] | undefined> {
+  return workspacePaths(
+    connection,
+    globs?.map((glob) => (glob.includes('*') && !glob.includes('/') ? `**/${glob}` : glob)),
+  );
+}
+
 export function workspaceHere(connection: Connection): Promise<WorkspaceReport | undefined> {
   return connection.call<WorkspaceReport>('workspaces.find', { folder: process.cwd() }).catch((error) => {
     if (errnoOf(error) === 'NOT_FOUND') return undefined;

@@ -19,6 +19,8 @@ import * as selecting from './options.ts';
 interface Options extends selecting.SelectionOptions {
   readonly dryRun?: boolean;
   readonly except?: readonly string[];
+  readonly path?: readonly string[];
+  readonly merge?: boolean;
 }
 
 type Undone = Result<{ obstacles: readonly Obstacle[]; obstacle_count: number }>;
@@ -30,13 +32,15 @@ export function define(command: Command): void {
   selecting
     .addSelectionOptions(command)
     .description(
-      'Revert an action, a session or a stretch of time: all of it or nothing. It never overwrites later work.',
+      'Revert an action, a session or a stretch of time: all that you name, or nothing. It never overwrites later work.',
     )
     .argument('[id]', 'one action, from `bailiff log`')
+    .option('--path <glob>', 'only these files or folders; may be repeated', collect)
+    .option('--merge', 'keep later edits to the same files, and later commits, where they can be merged')
     .option('--except <path>', 'leave this file or folder as it is; may be repeated', collect)
     .option('--dry-run', 'show what it would change, and change nothing');
   implement<Options>(command, EXAMPLES, async (invocation) => {
-    const { dryRun: dry_run, except: typed } = invocation.options;
+    const { dryRun: dry_run, except: typed, path, merge } = invocation.options;
     const selection = selecting.selectionOf(invocation);
     if ((selection.id ?? selection.session ?? selection.since) === undefined) {
       throw new BailiffError('BAD_REQUEST', 'say what to undo: an id from `bailiff log`, --session ID or --since WHEN');
@@ -44,12 +48,13 @@ export function define(command: Command): void {
     const [result, root] = await withProgress('Undoing', () =>
       withConnection(invocation, async (connection) => {
         const except = await selecting.workspacePaths(connection, typed);
-        const answer = await connection.call<Undone>('history.undo', { ...selection, except, dry_run });
+        const paths = await selecting.workspaceGlobs(connection, path);
+        const answer = await connection.call<Undone>('history.undo', { ...selection, except, paths, merge, dry_run });
         return [answer, answer.output.obstacles && (await selecting.workspaceHere(connection))?.workspace] as const;
       }),
     );
     const what = selecting.describeSelection(selection);
-    invocation.print(result, () => (result.ok ? describeDone(result, what) : describeRefused(result, root)));
+    invocation.print(result, () => (result.ok ? describeDone(result, what) : describeRefused(result, root, merge)));
     return exitCodeOf(result);
   });
 }
@@ -64,7 +69,7 @@ function describeDone(result: Undone, what: string): string {
   return [`${paint('green', 'Undid')} ${what}:`, ...changeLines(result), ...warnings, back].join('\n');
 }
 
-function describeRefused(result: Undone, root: string | undefined): string {
+function describeRefused(result: Undone, root: string | undefined, hasMerged = false): string {
   const { obstacles, obstacle_count: count = 0 } = result.output;
   if (!obstacles) return describeResult(result);
   const rows = obstacles.slice(0, NAMED_OBSTACLES).map(({ path, change, by, at }) => {
@@ -82,6 +87,7 @@ function describeRefused(result: Undone, root: string | undefined): string {
     ...rows,
     ...(count > rows.length ? [`  and ${count - rows.length} more`] : []),
     ...(latest ? [`To take a later action back first: bailiff undo ${shortId(latest)}`] : []),
+    ...(hasMerged ? [] : ['To keep those changes and undo around them, add: --merge']),
     `To undo the rest, add: ${kept.length <= NAMED_OBSTACLES ? visible(shellLine(flags)) : '--except PATH'}`,
   ].join('\n');
 }

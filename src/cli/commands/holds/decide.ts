@@ -14,6 +14,7 @@ interface Options {
   readonly remember?: boolean;
   readonly session?: boolean;
   readonly always?: boolean;
+  readonly merge?: boolean;
 }
 
 /** `approve` and `reject`. */
@@ -24,16 +25,19 @@ export function define(command: Command): void {
     .option('--note <text>', 'why; the log keeps it and the agent sees it');
   if (name === 'approve') {
     command
-      .addOption(new Option('--session', 'let that session reach the host from now on').conflicts('always'))
+      .addOption(
+        new Option('--session', 'let that session reach the host, or write the file, from now on').conflicts('always'),
+      )
+      .option('--merge', 'merge it with what has changed since, also after HOLD_STALE')
       .option('--always', 'add a rule that allows such actions')
       .addOption(new Option('--remember', 'show that rule first, then add it').conflicts(['session', 'always']));
   }
   implement<Options>(command, [`bailiff ${name} 3f9c2a7b --note "checked the diff"`], async (invocation) => {
     if (invocation.options.remember) return approveForGood(invocation);
-    const { note, session, always } = invocation.options;
+    const { note, session, always, merge } = invocation.options;
     const scope = always ? 'always' : session ? 'session' : undefined;
     const result = await withProgress('Waiting for it to end', () =>
-      callOnce<Result>(invocation, name, { id: invocation.args[0], note, scope }),
+      callOnce<Result>(invocation, name, { id: invocation.args[0], note, scope, merge }),
     );
     invocation.print(result, () => describeResult(result));
     if (name === 'approve') return exitCodeOf(result);
@@ -53,7 +57,12 @@ async function approveForGood(invocation: Invocation<Options>): Promise<number> 
   process.stderr.write(`${describeOffer(rule)}\n`);
   if (process.stdin.isTTY && !(await confirm('Approve, and add it?'))) return EXIT.held;
 
-  const params = { id: action.id, revision: action.hold?.revision, note: invocation.options.note };
+  const params = {
+    id: action.id,
+    revision: action.hold?.revision,
+    note: invocation.options.note,
+    merge: invocation.options.merge,
+  };
   const result = await callOnce<Result>(invocation, 'approve', params);
   const remembered = result.decision === 'deny' ? undefined : { rule, ...(await remember(invocation, action, rule)) };
   const saved = remembered ? `Added rule ${remembered.id} to ${remembered.file}.` : 'The rule was not added.';

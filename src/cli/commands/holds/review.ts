@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import type { Inspection } from '../../../engine/inspect.ts';
-import type { Result } from '../../../protocol/result.ts';
 import type { Hold } from '../../../review/holds.ts';
 import { callOnce } from '../../connection/connect.ts';
 import { type Invocation, implement } from '../../invocation.ts';
 import { describeAction, describeResult } from '../../terminal/describe.ts';
 import { Keyboard } from '../../terminal/keyboard.ts';
 import { paint } from '../../terminal/style.ts';
+import { choicesFor, describeChoices, prepareChoice } from './choices.ts';
 import { describeOffer, offerFor, remember } from './remember.ts';
 
 const say = (text: string): boolean => process.stderr.write(`${text}\n`);
@@ -42,18 +42,23 @@ async function reviewOne(
   const offer = offerFor(action);
   const rule = typeof offer === 'string' ? undefined : offer;
   invocation.print(action, () => `\n${describeAction(action)}\n${rule ? `\n${describeOffer(rule)}\n` : ''}`);
-  const choices = `[a] approve  ${rule ? '[A] approve and add the rule  ' : ''}[r] reject  [s] skip  [q] quit`;
-  say(`${paint('bold', choices)}  ${paint('dim', `${left} more`)}`);
-  const key = (await keyboard.choose(rule ? 'aArsq' : 'arsq')) ?? 'q';
-  if (key === 's' || key === 'q') return key === 's';
+  const choices = choicesFor(action);
+  say(`${paint('bold', `${describeChoices(choices)}  [s] skip  [q] quit`)}  ${paint('dim', `${left} more`)}`);
+  const key = (await keyboard.choose(`${choices.map((it) => it.key).join('')}sq`)) ?? 'q';
+  const choice = choices.find((it) => it.key === key);
+  if (!choice) return key === 's';
 
   if (key === 'r') process.stderr.write('Why? The agent is told (Enter for nothing): ');
   const note = key === 'r' ? await keyboard.line().finally(() => say('')) : '';
   if (note === undefined) return false;
-  const params = { id: action.id, revision: action.hold?.revision, note: note || undefined };
-  const result = await callOnce<Result>(invocation, key === 'r' ? 'reject' : 'approve', params);
+  // The rule has been shown already, so it needs no second question.
+  const addsRule = key === 'A' && rule !== undefined;
+  const connection = { call: <T>(method: string, params?: unknown) => callOnce<T>(invocation, method, params) };
+  const { question, decide } = await prepareChoice(connection, action, addsRule ? { ...choice, key: 'a' } : choice);
+  if (question) say(`${question}\n${paint('bold', '[y] yes  [n] no')}`);
+  if (question && (await keyboard.choose('yn')) !== 'y') return true;
+  const result = await decide(note || undefined);
   invocation.print(result, () => describeResult(result));
-  if (key === 'A' && rule && result.decision !== 'deny')
-    say(`Added rule ${(await remember(invocation, action, rule)).id}.`);
+  if (addsRule && result.decision !== 'deny') say(`Added rule ${(await remember(invocation, action, rule)).id}.`);
   return true;
 }
