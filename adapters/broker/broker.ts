@@ -47,6 +47,8 @@ export class Broker {
   readonly #pacing: Pacing;
   /** Calls that have been received and not answered. */
   readonly #calls: Notification[] = [];
+  /** The answers to calls that have been dealt with, and whose callers wait for a person. */
+  readonly #suspended: (() => void)[] = [];
 
   constructor(libc: Libc, settings: BrokerSettings, { journalFolder, monitor, ...ends }: BrokerEnds) {
     const kernel = new Kernel(libc);
@@ -86,6 +88,7 @@ export class Broker {
   /** Never returns. The process ends with its session. */
   run(): void {
     const { daemon, listener, kernel } = this.#deps;
+    this.#awaitStart();
     for (;;) {
       const isBusy = this.#calls.length + daemon.commands.length > 0 || daemon.channel.hasMessage;
       const inputs = [daemon.channel.input, this.#inotify.descriptor, listener.descriptor];
@@ -96,27 +99,43 @@ export class Broker {
         // A file that was closed before a call was made is dealt with before that call.
         this.#inotify.drain((watch, mask) => kernel.scoped(() => this.#onClosed(watch, mask)));
         const [call, command] = [this.#calls.shift(), daemon.commands.shift()];
-        if (command?.type === 'start') this.#deps.nested.namespace = command.namespace;
         if (call) kernel.scoped(() => this.#answer(call));
+        if (command?.type === 'resume') for (const reply of this.#suspended.splice(0)) reply();
         if (command?.type === 'cut') kernel.scoped(() => this.#endRound(command.isLast));
       });
     }
   }
 
+  /** Until the sandbox stands, the calls are bubblewrap's own, and there are hundreds. */
+  #awaitStart(): void {
+    const { daemon, listener, nested } = this.#deps;
+    while (!this.#poll([daemon.channel.input, listener.descriptor], -1)[0]) {
+      const call = listener.receive();
+      if (call) listener.resume(call.id);
+    }
+    const first = daemon.channel.receive();
+    if (first.type !== 'start') throw new Error(`the broker was sent ${first.type} before its session had started`);
+    nested.namespace = first.namespace;
+  }
+
   #answer(call: Notification): void {
-    const { kernel, listener, daemon, nested } = this.#deps;
+    const { kernel, listener, daemon } = this.#deps;
     let answer: Answer;
+    daemon.suspends = false;
     try {
-      // Until the sandbox stands, the calls are bubblewrap's own.
-      answer = nested.namespace === '' ? undefined : answerTo(this.#deps, new Caller(kernel, this.#memory, call));
+      answer = answerTo(this.#deps, new Caller(kernel, this.#memory, call));
     } catch (error) {
       const code = errnoOf(error) ?? '';
       if (code === 'ENOSPC' || code === 'EDQUOT') daemon.notice('no-room', '.');
       if (!(code in constants.errno)) daemon.notice('fault', String(error));
       return void listener.answer(call.id, constants.errno[code as 'EIO'] ?? constants.errno.EIO);
     }
-    if (answer === undefined) return void listener.resume(call.id);
-    if (answer === 'done') return void listener.answer(call.id, 0);
+    if (answer === undefined || answer === 'done') {
+      const reply = () => void (answer ? listener.answer(call.id, 0) : listener.resume(call.id));
+      if (daemon.suspends) this.#suspended.push(reply);
+      else reply();
+      return;
+    }
     const { file, closesOnExec, number } = answer;
     const give = (at?: number) => listener.answerWithFile(call.id, file, closesOnExec, at);
     // The caller's limit on descriptors may be below the number that was chosen.

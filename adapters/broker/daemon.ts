@@ -9,7 +9,7 @@ import type { FromBroker, Notice, Question, Ruling, Screen, ToBroker } from './m
 const SCREEN_MS = 250;
 const [LOCK_EX, LOCK_UN] = [2, 8];
 
-type Command = Extract<ToBroker, { type: 'start' | 'cut' }>;
+type Command = Extract<ToBroker, { type: 'cut' | 'resume' }>;
 
 /** The broker's side of the daemon, which has the policy. */
 export class Daemon {
@@ -17,6 +17,8 @@ export class Daemon {
   readonly commands: Command[] = [];
   /** Goes up with each question, since a denial is worth a round too. */
   asked = 0;
+  /** Whether a ruling has suspended the call in hand. */
+  suspends = false;
   readonly channel: Channel<ToBroker, FromBroker>;
   readonly #kernel: Kernel;
   readonly #lock: number;
@@ -57,7 +59,9 @@ export class Daemon {
   ask(question: Question): Ruling {
     this.#currentScreen();
     this.asked++;
-    return this.#request({ type: 'question', question }, 'ruling').ruling;
+    const { ruling } = this.#request({ type: 'question', question }, 'ruling');
+    if (ruling.verdict === 'wait' && ruling.suspends) this.suspends = true;
+    return ruling;
   }
 
   /** After a change that may have given files new names. Every broker of the workspace then fetches a new screen. */

@@ -82,7 +82,9 @@ export type Ruling =
   | { readonly verdict: 'guarded'; readonly paths: readonly string[] }
   | { readonly verdict: 'allow'; readonly allowed: Readonly<Record<string, Allowed>> }
   /** With `wait` and `ignore` the call succeeds, and changes nothing. What waits is judged with its round. */
-  | { readonly verdict: 'wait' | 'ignore' | 'deny' };
+  | { readonly verdict: 'ignore' | 'deny' }
+  /** With `suspends`, the call returns only once the daemon has sent `resume`, by when a person may have approved it. */
+  | { readonly verdict: 'wait'; readonly suspends?: boolean };
 
 export interface Allowed {
   readonly findings?: Findings | undefined;
@@ -117,6 +119,7 @@ export type ToBroker =
   /** The sandbox stands. This is its mount namespace. */
   | { readonly type: 'start'; readonly namespace: string }
   | { readonly type: 'cut'; readonly isLast: boolean }
+  | { readonly type: 'resume' }
   | { readonly type: 'ruling'; readonly ruling: Ruling }
   /** Absent if it has not changed. */
   | { readonly type: 'screen'; readonly screen?: Screen | undefined };

@@ -16,8 +16,6 @@ export interface Bailiff extends EngineDeps {
   /** False if it is set only to decide, record and review. */
   readonly performs: boolean;
   readonly sessionSettings: SessionSettings;
-  /** How long a call in a session waits for a person. */
-  readonly holdWaitMs: number;
   /** The sessions that `wrap` has open, by id. */
   readonly wrapped: Map<string, Wrapped>;
   /** Opens a session in this process, in a home that is thrown away, and says how that went. Only a daemon has it. */

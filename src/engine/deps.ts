@@ -23,6 +23,8 @@ export interface Timeouts {
   readonly defaultMs: number;
   readonly maxMs: number;
   readonly backgroundMs: number;
+  /** How long a call in a session waits for a person. */
+  readonly holdWaitMs: number;
 }
 
 /** What the engine is made of. */

@@ -10,7 +10,7 @@ export function toolFolderOf(path: string): string | undefined {
 
 /** Whether a person would think of this path as part of the work, and not as something that a tool keeps. */
 export function isSourcePath(path: string): boolean {
-  return toolFolderOf(path) === undefined && !isBuildOutput(path);
+  return toolFolderOf(`${path}/`) === undefined && !isBuildOutput(path);
 }
 
 export function sourcesFirst<Item extends { readonly path: string }>(items: readonly Item[]): Item[] {

@@ -104,17 +104,19 @@ async function waking(site) {
 }
 
 /** The daemon, all that it has started, and `wrap` itself. Memory is the proportional set size. */
-function usageOf(pids) {
+function usageOf(pids, { without } = {}) {
   const children = (pid) =>
     readdirSync(`/proc/${pid}/task`).flatMap((task) =>
       readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean),
     );
   const tree = (pid) => [pid, ...children(pid).flatMap(tree)];
   const total = { ticks: 0, kib: 0 };
-  for (const pid of pids.flatMap(tree)) {
+  for (const pid of pids.flatMap(tree).filter((each) => Number(each) !== without)) {
     const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
     total.ticks += Number(fields[11]) + Number(fields[12]);
-    total.kib += Number(/^Pss:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'))?.[1] ?? 0);
+    // A process that has ended, and that its parent has not asked about yet, has no memory.
+    if (fields[0] !== 'Z')
+      total.kib += Number(/^Pss:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'))?.[1] ?? 0);
   }
   return total;
 }
@@ -123,18 +125,21 @@ async function idling(site) {
   const SECONDS = 30;
   await site.cli(['wrap', '--', 'true']);
   await setTimeout(12_000);
-  const without = usageOf([site.process.pid]);
+  // The daemon's own memory swings by more than a session takes, so it is left out.
+  const apart = { without: site.process.pid };
+  const without = usageOf([site.process.pid], apart);
   const wrap = spawnCli(['wrap', '--', 'cat'], { cwd: site.ws, env: site.env });
   // V8 collects garbage once when a process falls idle, which is no part of staying so.
   await setTimeout(30_000);
   const before = usageOf([site.process.pid, wrap.pid]);
   await setTimeout(SECONDS * 1000);
   const after = usageOf([site.process.pid, wrap.pid]);
+  const { kib } = usageOf([site.process.pid, wrap.pid], apart);
   wrap.stdin.end();
   await once(wrap, 'close');
   return [
     { work: 'An idle session, share of a core', value: (after.ticks - before.ticks) / SECONDS, unit: '%', atMost: 1 },
-    { work: 'An idle session, memory', value: (after.kib - without.kib) / 1024, unit: 'MB', atMost: 40 },
+    { work: 'An idle session, memory', value: (kib - without.kib) / 1024, unit: 'MB', atMost: 40 },
   ];
 }
 

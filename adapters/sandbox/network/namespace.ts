@@ -34,6 +34,7 @@ export class Networks {
   /** Only once every process that used it is gone. */
   async giveBack(layout: Layout, network: Network): Promise<void> {
     network.onConnection = undefined;
+    for (const port of network.ports) if (!portsOf(layout).includes(port)) network.stopListening(port);
     const isAsMade = network.ports.sort().join() === portsOf(layout).sort().join();
     if (layout.publishedPorts.length > 0 || !isAsMade) return network.close();
     this.#idle.push({ key: keyOf(layout), network });

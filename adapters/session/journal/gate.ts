@@ -43,7 +43,8 @@ export interface GateDeps {
   readonly isAllOrNothing: boolean;
   readonly permissions: HeldPermissions | undefined;
   onDenial(denial: Denial): void;
-  onHold(paths: readonly string[]): void;
+  /** `gone` are held paths that the same call gives up. Says whether the call is to wait for the answer. */
+  onHold(paths: readonly string[], gone: readonly string[]): boolean;
   warn(warning: Warning): void;
 }
 
@@ -209,8 +210,9 @@ export class Gate {
       if (verdict.decision === 'deny' && !this.#deps.isAllOrNothing) return this.#deny(question, verdict);
       if (!permits(verdict)) {
         for (const { path, content } of changing) if (content) await this.#deps.permissions?.note(path, content);
-        this.#deps.onHold(verdict.stopped.map(({ resource }) => resource));
-        return { verdict: 'wait' };
+        const gone = question.changes.flatMap(({ path, before, after }) => (before || after ? [] : shown(path)));
+        const paths = verdict.stopped.flatMap(({ resource }) => (gone.includes(resource) ? [] : resource));
+        return { verdict: 'wait', suspends: this.#deps.onHold(paths, gone) };
       }
 
       await examined.admit();

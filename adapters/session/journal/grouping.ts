@@ -17,11 +17,13 @@ export function withDependents(steps: readonly KeptStep[], named: ReadonlySet<st
   if (chosen.size < named.size) for (const { path, waits } of steps) if (waits && isRefFile(path)) chosen.add(path);
   // Files that come back must not stay deleted in git's index, or in a commit.
   if (
-    steps.some(({ path, after, waits }) => chosen.has(path) && !after && !waits && !isInGit(path)) &&
+    steps.some(
+      ({ path, before, after, waits }) =>
+        chosen.has(path) && before?.type !== 'dir' && !after && !waits && !isInGit(path),
+    ) &&
     steps.some(({ after }) => after && isGitIndex(after))
   )
-    for (const { path } of steps)
-      if (historyAround(path) !== undefined && !/\/objects(?:\/|$)/.test(path)) chosen.add(path);
+    for (const { path } of steps) if (historyAround(path) !== undefined) chosen.add(path);
   const [byPath, groups] = [new Map<string, KeptStep[]>(), new Map<string, string[]>()];
   for (const step of steps) {
     addTo(byPath, step.path, step);

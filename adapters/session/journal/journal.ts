@@ -47,7 +47,8 @@ export interface JournalDeps
 
 export class BrokerJournal implements SessionJournal {
   onRipe = (_isFull: boolean): void => {};
-  onStop: SessionJournal['onStop'] = () => {};
+  onDeny: SessionJournal['onDeny'] = () => {};
+  onHold: SessionJournal['onHold'] = () => undefined;
   readonly #deps: JournalDeps;
   readonly #gate: Gate;
   readonly #backlog: Backlog;
@@ -65,7 +66,11 @@ export class BrokerJournal implements SessionJournal {
     this.#gate = new Gate({
       ...deps,
       onDenial: (denial) => this.#deny(denial),
-      onHold: (paths) => !deps.isAllOrNothing && this.onStop('hold', paths),
+      onHold: (paths, gone) => {
+        const answered = deps.isAllOrNothing ? undefined : this.onHold(paths, gone);
+        void answered?.finally(() => !this.#isGone && deps.broker.send({ type: 'resume' }));
+        return answered !== undefined;
+      },
       warn: (warning) => this.#warn(warning),
     });
     deps.broker.onMessage = (message) => void this.#hear(message);
@@ -139,11 +144,7 @@ export class BrokerJournal implements SessionJournal {
   }
 
   #deny(denial: Denial): void {
-    if (!this.#denials.has(denial.verdict.reason))
-      this.onStop(
-        'deny',
-        denial.changes.map(({ path }) => path),
-      );
+    if (!this.#denials.has(denial.verdict.reason)) this.onDeny(denial.changes.map(({ path }) => path));
     if (this.#denials.size < MAX_DENIALS) this.#denials.set(denial.verdict.reason, denial);
   }
 

@@ -55,7 +55,9 @@ export class ContentRecorder {
     if (!spend(isOwn ? this.#hashes : this.#toolHashes, state.size)) return state;
     if (state.size > MAX_DIFF_FILE_BYTES) return { ...state, sha256: await hashAt(address) };
     const content = await readAt(address, state.size);
-    const copied = isOwn ? spend(this.#copies, state.size) : !isBinary(content) && spend(this.#toolCopies, state.size);
+    // An undo needs this version of git's index to merge with a later one.
+    const isWanted = !isBinary(content) || state.path.endsWith('.git/index');
+    const copied = isOwn ? spend(this.#copies, state.size) : isWanted && spend(this.#toolCopies, state.size);
     return { ...state, sha256: sha256(content), ...(copied && { base64: content.toString('base64') }) };
   }
 }

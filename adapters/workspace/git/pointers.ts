@@ -42,7 +42,8 @@ export async function isInnerPointer(workspace: Workspace, views: Views, { path,
   if (folder === '.' || [before, after].some((side) => side && side.type !== 'file')) return false;
   const view = after ? views.after : views.before;
   if (nameOf(path) === 'commondir') {
-    const isWorktree = /(?:^|\/)\.git\/(?:modules\/.+\/)?worktrees\/[^/]+$/.test(folder);
+    // Claude Code moves a worktree's folder one down before it deletes that. It then leads to `worktrees`, which is guarded too.
+    const isWorktree = /(?:^|\/)\.git\/(?:modules\/.+\/)?worktrees\/[^/]+(?:\/entry)?$/.test(folder);
     return isWorktree && (await commonFolderOf(workspace, view, folder)) === parentOf(parentOf(folder));
   }
   const target = nameOf(path) === '.git' ? await gitFolderOf(workspace, view, folder) : undefined;

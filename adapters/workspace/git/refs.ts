@@ -1,11 +1,12 @@
 import type { TreeView } from '../changeset/views.ts';
+import { readReftable } from './reftable.ts';
 
 const MAX_REF_BYTES = 64 * 1024;
 const MAX_PACKED_BYTES = 64 << 20;
 const MAX_SYMBOLIC_DEPTH = 5;
 const ID = /^[0-9a-f]{40}(?:[0-9a-f]{24})?(?=\s|$)/;
 
-/** The refs of one work tree, where they are kept as files. In a repository that uses reftables it finds none. */
+/** The refs of one work tree. */
 export class Refs {
   /** The git folder with this work tree's `HEAD`. */
   readonly own: string;
@@ -13,6 +14,7 @@ export class Refs {
   readonly common: string;
   readonly #view: TreeView;
   readonly #resolved = new Map<string, string | undefined>();
+  readonly #tables = new Map<string, Map<string, string> | undefined>();
   #packed: Map<string, string> | undefined;
 
   constructor(view: TreeView, own: string, common: string) {
@@ -59,11 +61,14 @@ export class Refs {
   async stashes(): Promise<string[]> {
     const log = (await this.#view.read(`${this.common}/logs/refs/stash`, MAX_PACKED_BYTES))?.toString('latin1') ?? '';
     const ids = [...log.matchAll(/^[0-9a-f]+ ([0-9a-f]{40,64}) /gm)].map(([, id = '']) => id);
-    return (await this.resolve('refs/stash')) ? ids.reverse() : [];
+    const latest = await this.resolve('refs/stash');
+    return latest === undefined ? [] : ids.length > 0 ? ids.reverse() : [latest];
   }
 
   async all(): Promise<Map<string, string>> {
     const refs = new Map(await this.#packedRefs());
+    for (const [name, text] of (await this.#tableIn(this.common)) ?? [])
+      if (name.startsWith('refs/') && ID.test(text)) refs.set(name, text);
     for await (const path of this.#view.files(`${this.common}/refs`)) {
       const name = path.slice(this.common.length + 1);
       const id = await this.resolve(name);
@@ -75,7 +80,18 @@ export class Refs {
 
   async #text(name: string): Promise<string | undefined> {
     const folder = name.startsWith('refs/') ? this.common : this.own;
+    const table = await this.#tableIn(folder);
+    if (table?.has(name) || (table && /^(?:HEAD$|refs\/)/.test(name))) return table.get(name);
     return (await this.#view.readStart(`${folder}/${name}`, MAX_REF_BYTES))?.toString();
+  }
+
+  async #tableIn(folder: string): Promise<Map<string, string> | undefined> {
+    // Git reads tables only where its settings say so, and it then leaves this in `HEAD`.
+    const usesTables = async () =>
+      (await this.#view.readStart(`${this.own}/HEAD`, 64))?.includes('refs/heads/.invalid');
+    if (!this.#tables.has(folder))
+      this.#tables.set(folder, (await usesTables()) ? await readReftable(this.#view, folder) : undefined);
+    return this.#tables.get(folder);
   }
 
   async #packedRefs(): Promise<Map<string, string>> {

@@ -15,7 +15,7 @@ import { damagesRepository, repositoryOf } from './repository-damage.ts';
 
 const IN_GIT_FOLDER = /(?:^|\/)\.git(?:\/|$)/;
 /** What git changes whenever it puts another commit or a stash into a work tree, or removes one. */
-const CHECKOUT_STATE = /(?:^|\/)\.git(?:\/(?:.+\/)?(?:index|HEAD|refs\/stash))?$/;
+const CHECKOUT_STATE = /(?:^|\/)\.git(?:\/(?:.+\/)?(?:index|HEAD|refs\/stash|reftable\/tables\.list))?$/;
 
 /** The subcommands that put another commit's files into a work tree, or a stash's. */
 const CHECKING_OUT = [

@@ -44,13 +44,13 @@ export class Review {
     this.#deps = deps;
   }
 
-  /** Goes through the holds. Gives what the person should still be told. It never throws. */
+  /** Goes through the holds, from the one that the status names. Gives what the person should still be told. It never throws. */
   async run(): Promise<string | undefined> {
     const seen = new Set<string>();
     try {
       this.#open('Bailiff', '', '');
       for (;;) {
-        const [id, ...others] = (await this.#deps.waiting()).filter((each) => !seen.has(each));
+        const [id, ...others] = (await this.#deps.waiting()).filter((each) => !seen.has(each)).reverse();
         if (id === undefined) return undefined;
         seen.add(id);
         const action = await this.#deps.connection.call<Inspection>('show', { id });

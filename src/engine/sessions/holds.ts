@@ -6,6 +6,9 @@ import type { Result } from '../../protocol/result.ts';
 import type { Hold } from '../../review/holds.ts';
 
 const KEPT_ALERTS = 5;
+const MAX_EARLY = 100;
+/** A temporary file that is renamed within this time is never named to the person. */
+const SETTLE_MS = 250;
 const LOOK_MS = 250;
 /** opencode gives up on its hook after five minutes, however long the person reads. */
 const LONGEST_WAIT_MS = 280_000;
@@ -34,11 +37,20 @@ export class SessionHolds {
   /** The effects that they have approved for the rest of the session, as `effectKey` names them. */
   granted: readonly string[] | undefined;
   readonly #waiting = new Map<string, WaitingHold>();
-  /** The paths that were stopped since the last round. */
-  readonly #early = new Set<string>();
+  /** The paths that were stopped since the last round, and when. */
+  readonly #early = new Map<string, number>();
+  /** The holds that a call has waited for in vain. */
+  readonly #awaited = new Set<string>();
+  readonly #waitMs: number;
+  #earlyTimer: NodeJS.Timeout | undefined;
   readonly #listeners = new Set<() => void>();
   #alerts: { readonly version: number; readonly text: string }[] = [];
   #version = 0;
+
+  /** `waitMs` is how long a call waits for a person. */
+  constructor(waitMs: number) {
+    this.#waitMs = waitMs;
+  }
 
   get waiting(): WaitingHold[] {
     return [...this.#waiting.values()];
@@ -60,18 +72,22 @@ export class SessionHolds {
     if (review?.scope === 'session' && result.reason_code === 'APPROVED' && waiting.hold.intent === 'round')
       this.granted = [...new Set([...(this.granted ?? []), ...waiting.stopped.map(effectKey)])];
     this.#waiting.delete(id);
+    this.#awaited.delete(id);
     this.#changed();
   }
 
   /** A change has been stopped, and its round may be a long while off. */
-  stoppedEarly(paths: readonly string[]): void {
-    for (const path of paths) if (this.#early.size < 100) this.#early.add(path);
-    this.#changed();
+  stoppedEarly(paths: readonly string[], gone: readonly string[]): void {
+    for (const path of gone) this.#early.delete(path);
+    for (const path of paths)
+      if (this.#early.size < MAX_EARLY && !this.#early.has(path)) this.#early.set(path, performance.now());
+    clearTimeout(this.#earlyTimer);
+    this.#earlyTimer = setTimeout(() => this.#changed(), SETTLE_MS + 10).unref();
   }
 
   /** Gives the function to call once the round that is beginning has queued its holds. */
   beginRound(): () => void {
-    const paths = [...this.#early];
+    const paths = [...this.#early.keys()];
     return () => {
       for (const path of paths) this.#early.delete(path);
       if (paths.length > 0) this.#changed();
@@ -88,7 +104,9 @@ export class SessionHolds {
     while (this.#version <= seen && !signal.aborted) await this.#nextChange(signal);
     const titles = this.waiting.map((it) => ({ id: it.hold.id, title: titleOf(it) }));
     const named = new Set(this.waiting.flatMap(({ stopped }) => stopped.map(({ resource }) => resource)));
-    const early = [...this.#early].filter((path) => !named.has(path));
+    const early = [...this.#early].flatMap(([path, at]) =>
+      named.has(path) || performance.now() - at < SETTLE_MS ? [] : path,
+    );
     return {
       version: this.#version,
       waiting: [...titles, ...(early.length > 0 ? [{ title: listOf(early) }] : [])],
@@ -97,13 +115,15 @@ export class SessionHolds {
   }
 
   /** Waits for the person to answer these holds, and for longer while they read one. With no person there it does not wait. */
-  async answered(ids: readonly string[], waitMs: number): Promise<void> {
-    const began = performance.now();
+  async answered(given: readonly string[]): Promise<void> {
+    const [began, waitMs] = [performance.now(), this.#waitMs];
+    const ids = given.filter((id) => !this.#awaited.has(id));
     const isPatient = () => performance.now() - began < (this.isReviewing ? Math.max(waitMs, LONGEST_WAIT_MS) : waitMs);
     while (this.isAttended && isPatient() && ids.some((id) => this.#waiting.has(id))) {
       const look = new AbortController();
       await Promise.race([this.#nextChange(look.signal), sleep(LOOK_MS)]).finally(() => look.abort());
     }
+    for (const id of ids) if (this.#waiting.has(id)) this.#awaited.add(id);
   }
 
   #nextChange(signal: AbortSignal): Promise<void> {

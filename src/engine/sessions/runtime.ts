@@ -44,8 +44,13 @@ export interface Round {
 export interface SessionJournal {
   /** Hears that a round is worth taking. One that `isFull` should not wait for the end of a tool call. */
   onRipe(isFull: boolean): void;
-  /** Hears at once of the paths of a change that is denied, or that will be held with its round. */
-  onStop(verdict: 'hold' | 'deny', paths: readonly string[]): void;
+  /** Hears at once of the paths of a change that is denied. */
+  onDeny(paths: readonly string[]): void;
+  /**
+   * Hears at once of the paths that will be held with their round, and of those that no longer will. If it gives a promise,
+   * the call that made the change waits for that.
+   */
+  onHold(paths: readonly string[], gone: readonly string[]): Promise<void> | undefined;
   /** Covers what has become a secret since the last look, and shows what no longer is one. */
   hideSecrets(): Promise<void>;
   /** Ends the round, and gives what is not in the log yet. At the last one no process is left. */

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { isRefusal, messageOf, type Refusal } from '../../protocol/errors.ts';
 import { Mutex } from '../../protocol/mutex.ts';
 import type { Payload, Result, Warning } from '../../protocol/result.ts';
@@ -18,6 +19,13 @@ const RETRY_MS = 15_000;
 /** A host may never say that a call has ended, as when its user refuses it. */
 const HOOKED_CALL_MS = 120_000;
 
+interface Call {
+  /** What the log says that its rounds were about. */
+  readonly about?: Payload;
+  /** The paths that a host's own file tool writes. With a person there, such a write waits for the answer to its hold. */
+  readonly writes?: readonly string[];
+}
+
 /** A sandbox that lasts, and the rounds that judge and log what it has changed. One round runs at a time. */
 export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly record: SessionRecord;
@@ -31,7 +39,7 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly #reads: TrackedReads;
   readonly #turns = new Mutex();
   /** The calls under way, each with the time after which it no longer holds rounds off. */
-  readonly #calls = new Map<string, { readonly until: number; readonly about: Payload }>();
+  readonly #calls = new Map<string, Call & { readonly until: number }>();
   #timer: NodeJS.Timeout | undefined;
   #isOver = false;
   #lastRules: SessionRules;
@@ -51,8 +59,23 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     this.sandbox = sandbox;
     this.#lastRules = rules;
     sandbox.journal.onRipe = (isFull) => this.#roundWhenFree(isFull);
-    sandbox.journal.onStop = (verdict, paths) =>
-      verdict === 'hold' ? holds.stoppedEarly(paths) : holds.alert(`denied ${listOf(paths) || 'a change'}`);
+    sandbox.journal.onDeny = (paths) => holds.alert(`denied ${listOf(paths) || 'a change'}`);
+    sandbox.journal.onHold = (paths, gone) => {
+      holds.stoppedEarly(paths, gone);
+      const isWritten = [...this.#calls.values()].some(({ writes = [] }) =>
+        paths.some((path) => writes.includes(path)),
+      );
+      // The broker has not had its ruling yet, and must have that before it is asked for a round.
+      return holds.isAttended && isWritten ? setImmediate().then(() => this.awaitAnswers(paths)) : undefined;
+    };
+  }
+
+  /** Waits for the person to answer the holds on these paths. */
+  async awaitAnswers(paths: readonly string[]): Promise<void> {
+    if (paths.length === 0 || !this.holds.isAttended) return;
+    await this.queueStopped();
+    const own = this.holds.waiting.filter(({ stopped }) => stopped.some(({ resource }) => paths.includes(resource)));
+    await this.holds.answered(own.map(({ hold }) => hold.id));
   }
 
   /** For a request that is no round, and whose caller has its answer. */
@@ -74,9 +97,9 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   }
 
   /** Before a tool call or command: new secrets are covered, and what follows belongs to this call. */
-  async beginCall(id: string, longestMs = HOOKED_CALL_MS, about: Payload = {}): Promise<void> {
+  async beginCall(id: string, longestMs = HOOKED_CALL_MS, call: Call = {}): Promise<void> {
     const isFirst = this.#heldOffMs() === 0;
-    this.#calls.set(id, { until: performance.now() + longestMs, about });
+    this.#calls.set(id, { until: performance.now() + longestMs, ...call });
     await Promise.all([this.sandbox.journal.hideSecrets(), isFirst && this.#turns.run(() => this.#round({}))]);
   }
 

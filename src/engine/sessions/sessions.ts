@@ -116,7 +116,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   async #start({ owner: given, about, profile, onHook }: SessionRequest<Sandbox>): Promise<Session<Sandbox>> {
     const deps = this.#engine();
     this.#requireRoom(given);
-    const holds = new SessionHolds();
+    const holds = new SessionHolds(deps.timeouts.holdWaitMs);
     const owner = { ...given, granted: () => holds.granted };
     const rules = rulesOf(deps, owner);
     if (isRefusal(rules)) throw errorOf(rules);

@@ -18,7 +18,7 @@ const REFERRING = [
 ];
 const LOCAL_MODELS = ['http://127.0.0.1:11434', 'http://127.0.0.1:1234'];
 
-export function codexSetup({ env, userHome, folder, args, hook }: Launch): HostSetup {
+export function codexSetup({ root, env, userHome, folder, args, hook }: Launch): HostSetup {
   const state = env.CODEX_HOME ? resolve(folder, env.CODEX_HOME) : join(userHome, '.codex');
   const system = parseSettings(SYSTEM, readText(SYSTEM) ?? '');
   if (!system) throw new BailiffError('BAD_INPUT', `${SYSTEM} is not valid TOML; ask its administrator to mend it`);
@@ -38,6 +38,8 @@ export function codexSetup({ env, userHome, folder, args, hook }: Launch): HostS
   // At each start it would ask GitHub for its latest version and its list of plugins, neither of which it can install here.
   const hasPlugins = layers.some((layer) => layer.plugins !== undefined);
   const defaults = { check_for_update_on_startup: false, ...(!hasPlugins && { features: { plugins: false } }) };
+  // In its own state folder a worktree would be out of the person's sight, and of the policy's.
+  const worktrees = { desktop: { 'git-worktree-root': join(root, '.worktrees') } };
   const isLocal =
     args.includes('--oss') || layers.some((layer) => /^(ollama|lmstudio)$/.test(String(layer.model_provider)));
   return {
@@ -59,7 +61,11 @@ export function codexSetup({ env, userHome, folder, args, hook }: Launch): HostS
     variables: /^(OPENAI|CODEX|AZURE_OPENAI)_/,
     // It will not start its own sandbox from a home that lies in the temporary folder.
     env: { CODEX_HOME: state, ...(state.startsWith('/tmp/') && { TMPDIR: '/var/tmp' }) },
-    files: { [SYSTEM]: stringifyToml(withExtra(withExtra(defaults, system), { hooks: Object.fromEntries(hooks) })) },
+    files: {
+      [SYSTEM]: stringifyToml(
+        withExtra(withExtra({ ...defaults, ...worktrees }, system), { hooks: Object.fromEntries(hooks) }),
+      ),
+    },
     readable: [join(userHome, '.agents')],
     references: [
       readSettings(join(state, 'hooks.json')),

@@ -22,7 +22,12 @@ export function geminiSetup(launch: Launch): HostSetup {
   });
   // Gemini CLI skips system files that root does not own, and in an ordinary user's session root owns nothing.
   // So the hooks go into the copy of the user's settings, and so does what the administrator has set.
-  const extra = withExtra({ hooks: Object.fromEntries(hooks), hooksConfig: { enabled: true } }, system) as Settings;
+  // At each start it would ask npm for a newer version, which it cannot install here.
+  const general = { enableAutoUpdate: false, enableAutoUpdateNotification: false };
+  const extra = withExtra(
+    { hooks: Object.fromEntries(hooks), hooksConfig: { enabled: true }, general },
+    system,
+  ) as Settings;
   const policies = existsSync(`${SYSTEM}/policies`)
     ? readdirSync(`${SYSTEM}/policies`).filter((it) => it.endsWith('.toml'))
     : [];

@@ -4,7 +4,6 @@ import type { Socket } from 'node:net';
 import { relative, resolve } from 'node:path';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import { subjectOf } from '../../engine/recorder.ts';
-import type { WaitingHold } from '../../engine/sessions/holds.ts';
 import type { SessionRules } from '../../engine/sessions/rules.ts';
 import type { Session } from '../../engine/sessions/session.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
@@ -92,7 +91,8 @@ export class SessionHooks {
       const ask = () => judge(asks ? { ...caller, terms: { inSession: true, asks } } : caller, intent, event);
       let result = await ask();
       if (!asks && result?.status === 'held' && session.holds.isAttended) {
-        await this.#answered([result.id]);
+        await this.#bailiff.sessions.follower.caughtUp();
+        await session.holds.answered([result.id]);
         result = await ask();
       }
       if (asks && result?.status === 'held') asked = result;
@@ -101,9 +101,13 @@ export class SessionHooks {
         return host.deny(intent.name === 'read_file' ? hiddenBy(result) : (refusalOf(result) ?? ''));
       }
     }
+    const writes = this.#pathsWritten(event, intents);
     // A call that only looks holds no round off.
-    await session.beginCall(callKey(host, event), onlyLooks(intents) ? 0 : undefined, aboutOf(event, intents));
-    if (!asked) return (await this.#willAsk(rules, event, intents)) ? host.skipPrompt?.(event) : undefined;
+    await session.beginCall(callKey(host, event), onlyLooks(intents) ? 0 : undefined, {
+      about: aboutOf(event, intents),
+      writes,
+    });
+    if (!asked) return (await this.#willAsk(rules, writes)) ? host.skipPrompt?.(event) : undefined;
     await this.#open.add(host, event, [{ result: asked }]);
     return host.ask?.(questionOf(asked));
   }
@@ -112,12 +116,9 @@ export class SessionHooks {
     const [host, session] = [this.#host, this.#session];
     const intents = intentsOf(host, event);
     await this.#open.made(host, event);
-    const earlier = new Set(session.holds.waiting);
     if (!onlyLooks(intents)) await session.endCall(callKey(host, event), aboutOf(event, intents));
-    const written = this.#pathsWritten(event, intents);
-    const isOwn = (it: WaitingHold) =>
-      !earlier.has(it) || it.stopped.some(({ resource }) => written.includes(resource));
-    if (written.length > 0) await this.#answered(session.holds.waiting.filter(isOwn).map(({ hold }) => hold.id));
+    // The write itself has usually waited already. One that was judged only with its round has not.
+    await session.awaitAnswers(this.#pathsWritten(event, intents));
     for (const { name, payload } of intents) {
       if (name !== 'run_shell') continue;
       const printed = { texts: printedBy(event), folder: resolve(event.cwd, String(payload.cwd ?? '.')) };
@@ -137,23 +138,17 @@ export class SessionHooks {
     return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
   }
 
-  async #answered(ids: readonly string[]): Promise<void> {
-    await this.#bailiff.sessions.follower.caughtUp();
-    await this.#session.holds.answered(ids, this.#bailiff.holdWaitMs);
-  }
-
   /** The workspace's paths that one of the host's own file tools names. */
   #pathsWritten({ cwd }: HookEvent, intents: readonly Intent[]): string[] {
     const steps = intents.flatMap((it) => (it.name === 'batch' ? (it.payload.steps as Intent[]) : it));
     const targets = steps.flatMap(({ name, payload }) =>
-      /^(?:write|edit|patch|delete|move)_file$/.test(name) ? String(payload.target ?? payload.to) : [],
+      /^(?:write|edit|patch|delete|move)_file$/.test(name) ? String(payload.target) : [],
     );
     return targets.map((target) => relative(this.#session.owner.workspace, resolve(cwd, target)));
   }
 
   /** Whether Bailiff will put this write to the person, whatever it holds. The host's own question would be the same one. */
-  async #willAsk(rules: SessionRules, event: HookEvent, intents: readonly Intent[]): Promise<boolean> {
-    const [resource, ...others] = this.#pathsWritten(event, intents);
+  async #willAsk(rules: SessionRules, [resource, ...others]: readonly string[]): Promise<boolean> {
     if (!this.#session.holds.isAttended || resource === undefined || others.length > 0 || resource.startsWith('..'))
       return false;
     const harmless = { entry: 'file', namesProgram: false, gitKeys: [], destroys: false, undoable: true } as const;

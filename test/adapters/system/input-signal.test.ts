@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Inotify } from '../../../adapters/system/inotify.ts';
+import { IN, Inotify } from '../../../adapters/system/inotify.ts';
 import { InputSignal } from '../../../adapters/system/input-signal.ts';
 import { loadLibc } from '../../../adapters/system/libc.ts';
 import { scratch } from '../../support/scratch.ts';
@@ -9,7 +9,7 @@ import { scratch } from '../../support/scratch.ts';
 test('a file event wakes whoever waits, once for each wait', async () => {
   const [libc, folder] = [loadLibc(), scratch({})];
   const inotify = new Inotify(libc);
-  inotify.watch(folder);
+  inotify.watch(folder, IN.CREATE);
   const wait = new InputSignal(libc).open([inotify.descriptor]);
   let wakes = 0;
   for (const round of [1, 2]) {

@@ -69,6 +69,10 @@ class Project {
     return this.rig.site.cli(['wrap', '--', 'bash', '-c', source], { cwd: this.root });
   }
 
+  cli(...args) {
+    return this.rig.site.cli(args, { cwd: this.root });
+  }
+
   async undoSession() {
     const args = ['undo', '--session', (await this.sessions())[0].id];
     const { code, stdout, stderr } = await this.rig.site.cli(args, { cwd: this.root });

@@ -19,8 +19,10 @@ export function modelServer(next) {
     const api = request.method === 'POST' && APIS.find(({ path }) => path.test(request.url));
     if (!api) return json({ error: 'not here' }, 404);
 
-    // A request without tools is for a title or a summary.
-    const isMain = (body.tools ?? body.input?.find?.(({ type }) => type === 'additional_tools')?.tools)?.length > 0;
+    // A request without tools, or with a schema for its answer, is for a title or a summary.
+    const isMain =
+      !body.text?.format &&
+      (body.tools ?? body.input?.find?.(({ type }) => type === 'additional_tools')?.tools)?.length > 0;
     const call = isMain ? await next(textIn(api.latest(body)), { body, headers: request.headers }) : undefined;
     const { whole, events } = api.answer(call, `${Date.now()}${count++}`, body, isMain);
     if (!body.stream && !/stream/i.test(request.url)) return json(whole);

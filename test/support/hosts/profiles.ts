@@ -43,6 +43,7 @@ export const PROFILES = {
         'model = "gpt-5.5"\nmodel_provider = "standin"',
         `[model_providers.standin]\nname = "standin"\nbase_url = "${url}/v1"\nenv_key = "STAND_IN_KEY"\nwire_api = "responses"`,
         `[projects."${project}"]\ntrust_level = "trusted"`,
+        '[notice.model_migrations]\n"gpt-5.5" = "gpt-6-sol"',
         // As for a project and a home outside /tmp.
         '[sandbox_workspace_write]\nexclude_slash_tmp = true',
         mcp
@@ -65,7 +66,7 @@ export const PROFILES = {
     ],
     read: (path) => ['exec_command', { cmd: `cat ${path}`, yield_time_ms: 30_000 }],
     grep: (pattern) => ['exec_command', { cmd: `grep -r ${pattern} . --exclude-dir=.git`, yield_time_ms: 30_000 }],
-    write: (path, content) => patch(`*** Add File: ${path}\n+${content.trimEnd()}`),
+    write: (path, content) => patch(`*** Add File: ${path}\n${content.trimEnd().replace(/^/gm, '+')}`),
     edit: (path, old, now) => patch(`*** Update File: ${path}\n@@\n-${old}\n+${now}`),
     note: ['mcp__notes::recall', {}],
     housekeeping: ['list_agent_models', {}],
@@ -109,7 +110,11 @@ export const PROFILES = {
   },
   opencode: {
     args: ['run', 'go'],
-    env: () => ({ ANTHROPIC_API_KEY: 'made-up', OPENCODE_DISABLE_MODELS_FETCH: '1' }),
+    env: () => ({
+      ANTHROPIC_API_KEY: 'made-up',
+      OPENCODE_DISABLE_MODELS_FETCH: '1',
+      OPENCODE_DISABLE_LSP_DOWNLOAD: '1',
+    }),
     home: ({ url, mcp }) => ({
       '.config/opencode/opencode.json': json({
         model: 'anthropic/claude-sonnet-4-5',

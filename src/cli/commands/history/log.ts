@@ -7,6 +7,7 @@ import { type Connection, type Invocation, implement } from '../../invocation.ts
 import { page } from '../../terminal/pager.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
+import { byCommand } from './commands.ts';
 import { addSelectionOptions, type SelectionOptions } from './options.ts';
 import { actionRow } from './row.ts';
 
@@ -59,12 +60,13 @@ async function latest(connection: Connection, { options }: Invocation<Options>):
   const query = { session, since, workspace: all ? undefined : process.cwd() };
   const actions: ActionSummary[] = [];
   for (let before: string | undefined; ; ) {
-    const limit = Math.max(1, Math.min(PAGE_ROWS, wanted - actions.length));
+    const limit = Math.max(1, Math.min(PAGE_ROWS, options.json ? wanted - actions.length : wanted));
     const found = await connection.call<LogPage>('history.log', { ...query, before, limit });
     actions.push(...found.actions);
     [before, query.session] = [found.next, found.session];
+    const rows = options.json ? actions : byCommand(actions);
     const hasLookedEnough = isGlance && found.actions.length < limit;
-    if (!before || hasLookedEnough || actions.length >= wanted) return { ...found, actions: actions.slice(0, wanted) };
+    if (!before || hasLookedEnough || rows.length >= wanted) return { ...found, actions: rows.slice(0, wanted) };
   }
 }
 

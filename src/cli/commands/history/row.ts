@@ -1,4 +1,5 @@
 import type { ActionSummary } from '../../../engine/history/summary.ts';
+import { toolFolderOf } from '../../../protocol/folded.ts';
 import { shortId } from '../../../protocol/short-id.ts';
 import { visible } from '../../../protocol/visible.ts';
 import { localTime, withLocalTimes } from '../../terminal/local-time.ts';
@@ -30,8 +31,13 @@ function whatOf({ intent, subject }: ActionSummary): string {
 
 function remarksOn(action: ActionSummary): string[] {
   const { actor, status, reason_code, observed, exit_code, error, changes, change_count, subject } = action;
-  const named = changes.slice(0, NAMED_FILES).map(({ path }) => path);
-  const files = `${named.join(', ')}${change_count > named.length ? ` and ${change_count - named.length} more` : ''}`;
+  const sources = changes.filter(({ path }) => toolFolderOf(path) === undefined);
+  const named = sources.slice(0, NAMED_FILES).map(({ path }) => path);
+  const folders = [...new Set(changes.flatMap(({ path }) => toolFolderOf(path) ?? []))].slice(0, NAMED_FILES);
+  // A summary lists sources first, so once it reaches a tool's folder it has named them all.
+  const unnamed = (folders.length > 0 ? sources.length : change_count) - named.length;
+  const kept = folders.map((folder) => (folder === '.git' ? 'git' : `${folder}/`));
+  const files = [named.join(', ') + (unnamed > 0 ? ` and ${unnamed} more` : ''), ...kept].filter(Boolean).join(', ');
   const isStopped = status === 'held' || error !== null;
   return [
     exit_code && error?.code === 'EXIT_NONZERO' ? `exit ${exit_code}` : isStopped && causeOf(action).sentence,

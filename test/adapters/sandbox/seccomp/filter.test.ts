@@ -69,6 +69,8 @@ describe.each(['x64', 'arm64'])('the filter for %s', (name) => {
   it.skipIf(!existsSync(HEADERS[name]))("has the numbers of the kernel's own headers", () => {
     const defined = readFileSync(HEADERS[name], 'utf8').matchAll(/^#define __NR(?:3264)?_(\w+)\s+(\d+)$/gm);
     const numbers = new Map(Array.from(defined, ([, call, number]) => [call, Number(number)]));
+    // The generic header has this call under its older name.
+    if (!numbers.has('newfstatat')) numbers.set('newfstatat', numbers.get('fstatat'));
     // Calls from 424 on have one number everywhere, and the newest may be missing from the headers.
     for (const call of CALL_NAMES.filter((each) => numbers.has(each) || !(architecture.numberOf(each) >= 424))) {
       expect([call, architecture.numberOf(call)]).toEqual([call, numbers.get(call)]);
