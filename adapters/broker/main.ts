@@ -9,6 +9,9 @@ import { type BrokerSettings, DESCRIPTORS, JOURNAL } from './messages.ts';
 // A call that fails is an everyday answer here, and its stack is never shown.
 Error.stackTraceLimit = 0;
 
+// Without a listener, this signal would open Node's debugger.
+process.on('SIGUSR1', () => {});
+
 const settings: BrokerSettings = JSON.parse(process.argv[2] ?? '');
 const libc = loadLibc();
 if (settings.switchesUser) {

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { PROXY_PORT } from '../../src/engine/sessions/runtime.ts';
 import type { Verdict } from '../../src/policy/verdict.ts';
 import { messageOf } from '../../src/protocol/errors.ts';
 import { authorityOf } from '../../src/protocol/text/authority.ts';
@@ -8,7 +9,6 @@ import { type Destination, isLocalAddress, netEffect } from '../http/destination
 import { type Connection, denied, type Egress, type NetworkMandate } from '../http/egress.ts';
 import { type ProxyRefusal, refuseTunnel } from '../http/forward.ts';
 import { createProxy } from '../http/proxy.ts';
-import { PROXY_PORT } from '../sandbox/network/namespace.ts';
 import type { Network } from '../sandbox/network/network.ts';
 import { splice } from '../sandbox/network/splice.ts';
 import type { GatewayService } from './context.ts';

@@ -1,4 +1,4 @@
-import { PROXY_PORT } from '../sandbox/network/namespace.ts';
+import { PROXY_PORT } from '../../src/engine/sessions/runtime.ts';
 import type { Network } from '../sandbox/network/network.ts';
 import { NetworkTables } from '../sandbox/network/tables.ts';
 import type { Libc } from '../system/libc.ts';

@@ -1,6 +1,7 @@
 import { mkdtemp, readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Requester } from '../../src/engine/nested/request.ts';
+import { PROXY_PORT } from '../../src/engine/sessions/runtime.ts';
 import { endpointOf } from '../../src/policy/rules/host-pattern.ts';
 import type { Lending } from '../../src/policy/verdict.ts';
 import { ActionError } from '../../src/protocol/errors.ts';
@@ -18,7 +19,7 @@ import { TRUST_VARIABLES, trustedRoots } from '../http/trust.ts';
 import { realPathOf } from '../paths/real-path.ts';
 import type { Machine } from '../sandbox/layout/machine.ts';
 import { findToolchains } from '../sandbox/layout/toolchains.ts';
-import { PROXY_ENVIRONMENT, PROXY_PORT } from '../sandbox/network/namespace.ts';
+import { proxyEnvironment } from '../sandbox/network/namespace.ts';
 import { Network } from '../sandbox/network/network.ts';
 import { repositoryOf } from '../workspace/git/own-remotes.ts';
 import type { Call } from './call.ts';
@@ -96,7 +97,7 @@ export async function runLent(run: LentRun, signal: AbortSignal): Promise<Ran> {
         TERM: 'dumb',
         PAGER: 'cat',
         GIT_TERMINAL_PROMPT: '0',
-        ...PROXY_ENVIRONMENT,
+        ...proxyEnvironment(),
       },
       ...Object.fromEntries(TRUST_VARIABLES.map((name) => [name, TRUSTED])),
       ...variables,

@@ -6,10 +6,11 @@ import { maskText } from '../../src/audit/mask.ts';
 import type { Printed } from '../../src/engine/sessions/runtime.ts';
 import type { Warning } from '../../src/protocol/result.ts';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { shellLine } from '../../src/protocol/text/shell-line.ts';
 import type { Layout } from './layout/layout.ts';
 import { homeOf } from './layout/machine.ts';
 import { scratchFolders } from './layout/mounts.ts';
-import { outsideLinkOn } from './layout/outside-links.ts';
+import { type OutsideLink, outsideLinkOn } from './layout/outside-links.ts';
 import { isShown } from './layout/shown-paths.ts';
 import { LEAST_WATCHED_BYTES, reservableBytes } from './memory-watch.ts';
 import type { Limits } from './settings.ts';
@@ -25,9 +26,12 @@ const MISSING =
   /No such file or directory|does not appear to be a git repository|unable to normalize alternate object path/i;
 /** In quotes, or else up to a space or a colon. */
 const PATH = /['"`‘]((?:\.\.)?\/[^'"`’]*)['"`’]|(?<=^|\s)(\.\.(?=:)|(?:\.\.)?\/[^\s:,]*)/g;
+const MISSING_FILE = /Cannot find module '\/|does not exist|: not found$/;
+const DESKTOP =
+  /can(?:not|'t) open display|no DISPLAY|\$DISPLAY|xdg-open: no method|org\.freedesktop\.secrets|No recommended backend|Failed to connect to a Wayland/i;
+const THREADS =
+  /can't start new thread|unable to create (?:new )?native thread|(?:pthread_create|fork|spawn thread)\b.*(?:Resource temporarily unavailable|EAGAIN)/i;
 const MISSING_PACKAGE = /Cannot find (?:module|package) '((?:@[\w.-]+\/)?\w[\w.-]*)/;
-const SHOW_REMEDY =
-  'the user can copy it into the workspace, or list it under sandbox.read_only in config.yaml and restart Bailiff';
 const PRIVILEGES =
   /^(?:sudo|su|doas|pkexec): .*(?:privileges|owned by|setuid|not permitted|cannot set|Authentication)/i;
 const CONTAINERS = /^(?:docker: |ERROR: )?(?:Cannot|failed to) connect to the docker (?:daemon|API)/i;
@@ -53,9 +57,20 @@ export function sandboxHints(layout: Layout, limits: Limits, { texts, folder }: 
   const ofStaging = layout.writable ? [] : [crossingMounts, linkedObjects, otherOwner];
   return [
     ...ofStaging.flatMap(firstOf('STAGING_LIMIT')),
-    ...[readOnlyPath, absentPath, linkLeadingOut, privileges, machineSocket].flatMap(firstOf('OUTSIDE_SANDBOX')),
-    ...[sanitizer, largeFile, fullScratch].flatMap(firstOf('LIMIT_EXCEEDED')),
+    ...[readOnlyPath, absentPath, linkLeadingOut, privileges, machineSocket, desktop].flatMap(
+      firstOf('OUTSIDE_SANDBOX'),
+    ),
+    ...[sanitizer, largeFile, fullScratch, threads].flatMap(firstOf('LIMIT_EXCEEDED')),
   ];
+}
+
+/** The paths outside the sandbox that a program has said it could not find. They may not exist at all. */
+export function missedPaths(layout: Layout, { texts, folder }: Printed): string[] {
+  const paths = texts.flatMap(linesOf).flatMap((line) => {
+    const named = MISSING.test(line) || MISSING_FILE.test(line) ? pathIn({ line, folder }) : undefined;
+    return outsideLinkIn({ line, layout, folder })?.target ?? named ?? [];
+  });
+  return [...new Set(paths)].filter((path) => !isShown(layout, path)).slice(0, MAX_WORDS);
 }
 
 /** Whether a failure may be that of writing another user's or group's file. */
@@ -70,7 +85,7 @@ function linesOf(text: string): string[] {
 }
 
 /** The last is what a program failed on. One before it is the program's own, as in `/bin/bash: line 1:`. */
-function pathIn({ line, folder }: Failure): string | undefined {
+function pathIn({ line, folder }: Pick<Failure, 'line' | 'folder'>): string | undefined {
   const last = [...line.matchAll(PATH)].at(-1);
   const isProgramName = last?.index === 0 && line.split(': ').length > 2;
   return last && !isProgramName ? resolve(folder, last[1] ?? last[2] ?? '.').toWellFormed() : undefined;
@@ -108,18 +123,31 @@ function readOnlyPath(failure: Failure): string | undefined {
 function absentPath(failure: Failure): string | undefined {
   const path = MISSING.test(failure.line) ? pathIn(failure) : undefined;
   if (path === undefined || isShown(failure.layout, path) || !mayBeOutside(failure.layout, path)) return undefined;
-  return `${path} is outside the workspace, so the sandbox would not show it; if it is there, ${SHOW_REMEDY}`;
+  return `${path} is outside the workspace, so the sandbox would not show it; if it is there, ${showRemedy(failure.layout, path)}`;
 }
 
 /** As `npm link` makes, or a folder of data that is kept on another disk. */
-function linkLeadingOut({ line, layout, folder }: Failure): string | undefined {
+function linkLeadingOut(failure: Failure): string | undefined {
+  const found = outsideLinkIn(failure);
+  return (
+    found &&
+    `${found.link} is a link to ${found.target}, which is outside the workspace, so the sandbox does not show it; ${showRemedy(failure.layout, found.target)}`
+  );
+}
+
+function showRemedy({ session }: Layout, path: string): string {
+  return session
+    ? `the user can show it with \`${shellLine(['bailiff', 'share', path])}\``
+    : 'the user can copy it into the workspace, or list it under sandbox.read_only in config.yaml and restart Bailiff';
+}
+
+function outsideLinkIn({ line, layout, folder }: Omit<Failure, 'limits'>): OutsideLink | undefined {
   const [, name] = MISSING_PACKAGE.exec(line) ?? [];
   const words = MISSING.test(line) ? line.replace(MISSING, '').split(/[\s'"`‘’:,]+/) : [];
   const paths = name ? [folder, layout.root].map((from) => `${from}/node_modules/${name}`) : words.slice(-MAX_WORDS);
   for (const path of paths) {
     const found = outsideLinkOn(layout, resolve(folder, path));
-    if (found)
-      return `${found.link} is a link to ${found.target}, which is outside the workspace, so the sandbox does not show it; ${SHOW_REMEDY}`;
+    if (found) return found;
   }
   return undefined;
 }
@@ -145,6 +173,20 @@ function machineSocket({ line }: Failure): string | false {
   const remedy = 'ask the user to run this themselves';
   if (CONTAINERS.test(line)) return `${cause}, and a container could act outside it; ${remedy}`;
   return SERVICES.test(line) && `${cause}, nor the services behind them; ${remedy}`;
+}
+
+function desktop({ line }: Failure): string | false {
+  return (
+    DESKTOP.test(line) &&
+    'the sandbox has no display, clipboard, browser or keyring, since a program could act outside through them; ask the user to do this step themselves'
+  );
+}
+
+function threads({ line, limits }: Failure): string | false {
+  return (
+    THREADS.test(line) &&
+    `the sandbox can have ${limits.processes} processes and threads; to lift that, raise sandbox.limits.processes in config.yaml`
+  );
 }
 
 function sanitizer({ line, limits }: Failure): string | undefined {

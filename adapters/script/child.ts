@@ -5,6 +5,9 @@ import { prelude } from './prelude.ts';
 
 // The process that holds the isolates. It runs in a sandbox, one script at a time, and blocks whenever it waits.
 
+// Without a listener, this signal would open Node's debugger.
+process.on('SIGUSR1', () => {});
+
 /** The little of isolated-vm that is used, and that versions 5 to 7 share. Any may be absent at build time. */
 interface Reference {
   applySync(receiver: undefined, values: unknown[]): void;

@@ -1,4 +1,6 @@
-import type { Program, ProgramEvent, ProgramRequest } from '../../src/engine/sessions/runtime.ts';
+import { dirname } from 'node:path';
+import type { Inheritance, Program, ProgramEvent, ProgramRequest } from '../../src/engine/sessions/runtime.ts';
+import { quote } from '../sandbox/launch/quote.ts';
 import type { IoFolder } from './io-folder.ts';
 
 const STREAMS = ['stdin', 'stdout', 'stderr'] as const;
@@ -32,11 +34,39 @@ export class SessionProgram implements Program {
     void gone.then(() => this.hear('exited', String(KILLED)));
   }
 
-  start({ argv, folder, terminal }: ProgramRequest): void {
+  pipeFor(descriptor: number): string {
+    return this.#deps.io.makePipe(`descriptor-${descriptor}`);
+  }
+
+  start({ argv, folder, terminal, inherited }: ProgramRequest): void {
     const streams = STREAMS.map((name) =>
       terminal?.streams.includes(name) ? terminal.device : this.#deps.io.inside(name),
     );
-    this.#deps.runScript('start-program', [terminal?.device ?? '', folder, ...streams, ...argv]);
+    this.#deps.runScript('start-program', [
+      terminal?.device ?? '',
+      folder,
+      ...streams,
+      inherited ? this.#setUp(inherited) : '',
+      ...argv,
+    ]);
+  }
+
+  /** Bash that gives the program what it would have had from the person's shell. A part that fails is left as it was. */
+  #setUp({ umask, open_files, stack_kib, entered, descriptors }: Inheritance): string {
+    const { folder = '', link = '', target = '' } = entered ?? {};
+    const quietly = [
+      `umask ${quote(umask)}; ulimit -Sn ${quote(open_files)}; ulimit -Ss ${quote(stack_kib)}`,
+      ...(entered
+        ? [
+            `mkdir -p ${quote(dirname(link))}; ln -sfT ${quote(target, link)}; [[ ${quote(folder)} -ef . ]] && cd ${quote(folder)}`,
+          ]
+        : []),
+    ];
+    const opened = descriptors.map(
+      ({ number, is_output }) =>
+        `exec ${number}${is_output ? '>' : '<'}${quote(this.#deps.io.inside(`descriptor-${number}`))}`,
+    );
+    return [`{ ${quietly.join('; ')}; } 2>/dev/null`, ...opened].join('; ');
   }
 
   async next(withinMs: number): Promise<ProgramEvent | undefined> {

@@ -7,14 +7,13 @@ import { isWithin } from '../../src/protocol/text/is-within.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
 import type { Gateways } from '../network/gateways.ts';
 import { sha256 } from '../paths/content.ts';
-import { sandboxHints } from '../sandbox/hints.ts';
+import { missedPaths, sandboxHints } from '../sandbox/hints.ts';
 import { unsignedWarning } from '../sandbox/home/signing.ts';
 import { injectFiles, otherUser } from '../sandbox/launch/prepare-folder.ts';
 import { quote } from '../sandbox/launch/quote.ts';
 import type { Scripts } from '../sandbox/launch/scripts.ts';
 import { INJECTED_FOLDER } from '../sandbox/launch/startup.ts';
 import type { SandboxRequest, SessionLayout } from '../sandbox/layout/layout.ts';
-import { isShown } from '../sandbox/layout/shown-paths.ts';
 import type { SandboxPool } from '../sandbox/pool.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Limits } from '../sandbox/settings.ts';
@@ -27,7 +26,11 @@ import { HeldPermissions } from './held-permissions.ts';
 import { IoFolder } from './io-folder.ts';
 import { BrokerJournal } from './journal/journal.ts';
 import { openSessionNetwork, type SessionNetwork } from './network.ts';
-import { OutsideWrites } from './outside-writes.ts';
+import { misledChanges } from './outside/misled-changes.ts';
+import { pointedAtBy } from './outside/project-links.ts';
+import { Shares } from './outside/shares.ts';
+import { UserSetup } from './outside/user-setup.ts';
+import { OutsideWrites } from './outside/writes.ts';
 import { SessionProgram } from './program.ts';
 import { SessionSecrets } from './secrets/secrets.ts';
 import type { TakenBack } from './taken-back.ts';
@@ -35,6 +38,9 @@ import type { TakenBack } from './taken-back.ts';
 /** A file's times come from a clock that may lag by this much. */
 const TICK_MS = 20;
 const SCRIPTS = ['start-program', 'run-program', 'signal', 'keep-shell', 'lasting-shell', 'end-command'];
+
+/** These stand before the real ones on the PATH. */
+const PROGRAMS = ['bailiff', 'bwrap'];
 
 export interface SessionDeps {
   readonly pool: SandboxPool;
@@ -62,6 +68,8 @@ export class LastingSandbox implements SessionSandbox {
   readonly #limits: Limits;
   readonly #secrets: SessionSecrets;
   readonly #outsideWrites: OutsideWrites;
+  readonly #shares: Shares;
+  readonly #refused: ReadonlyMap<string, string>;
   #stopped: Promise<unknown> | undefined;
 
   static async open(deps: SessionDeps, order: SandboxOrder): Promise<LastingSandbox> {
@@ -76,7 +84,13 @@ export class LastingSandbox implements SessionSandbox {
     const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env?.PATH);
     const broker = prepareJournal(rules.scope, id, deps.maxKeptBytes);
     const permissions = profile.heldPermissions && new HeldPermissions(profile.heldPermissions, broker.journal);
-    const mounts = permissions ? [...(profile.mounts ?? []), permissions.mount] : profile.mounts;
+    const { workspace, home, otherRoots } = rules.scope;
+    const closed = [workspace.root, home, ...otherRoots];
+    const { userHome, readable } = pool.planner.machineFor(closed, profile.env);
+    const setup =
+      profile.env &&
+      new UserSetup({ profile, closed, readable, home: userHome, terms: rules.terms, scratch: broker.journal });
+    const mounts = [...(profile.mounts ?? []), ...(setup?.mounts ?? []), ...(permissions ? [permissions.mount] : [])];
     const session = { ...profile, mounts, id, broker };
     const requestFor = ({ scope, terms }: ChangeRules): SandboxRequest => ({
       scope,
@@ -96,10 +110,14 @@ export class LastingSandbox implements SessionSandbox {
       if (!ends) throw new ActionError('INTERRUPTED', 'the daemon is stopping; try again shortly');
       const owner = otherUser(layout);
       if (owner) chownSync(session.broker.journal, owner.uid, owner.gid);
-      injectFiles(
-        folder,
-        SCRIPTS.map((name) => ({ name: `session/${name}.sh`, text: scripts(name) })),
-      );
+      injectFiles(folder, [
+        ...SCRIPTS.map((name) => ({ name: `session/${name}.sh`, text: scripts(name) })),
+        ...(profile.env ? PROGRAMS : []).map((name) => ({
+          name: `bin/${name}`,
+          text: scripts(name),
+          executable: true,
+        })),
+      ]);
       const search = (now: ChangeRules) => pool.planner.layoutFor(requestFor(now));
       const { hiddenReads } = pool;
       secrets = new SessionSecrets(
@@ -113,7 +131,8 @@ export class LastingSandbox implements SessionSandbox {
         isAllOrNothing: profile.env === undefined,
         permissions,
         maxBytes: limits.staged_bytes,
-        noticesOn: ({ id, paths, deleted }) => [
+        noticesOn: ({ id, paths, deleted, steps }) => [
+          ...misledChanges(layout, steps, id),
           ...unsignedWarning(layout.home, paths),
           ...outsideWrites.movedToTmp(deleted, id),
         ],
@@ -121,7 +140,15 @@ export class LastingSandbox implements SessionSandbox {
       ends.broker.send({ type: 'start', namespace: readlinkSync(`${sandbox.firstProcess()}/ns/mnt`) });
       await secrets.start();
       const network = await openSessionNetwork(sandbox, order, deps.gateways, libc);
-      return new LastingSandbox(deps, { network, sandbox, journal, secrets, outsideWrites });
+      return new LastingSandbox(deps, {
+        network,
+        sandbox,
+        journal,
+        secrets,
+        outsideWrites,
+        shares: new Shares(sandbox, home, () => lastRules().terms),
+        refused: setup?.refused ?? new Map(),
+      });
     } catch (error) {
       secrets?.close();
       if (sandbox) pool.release(sandbox);
@@ -135,6 +162,8 @@ export class LastingSandbox implements SessionSandbox {
     parts: Pick<LastingSandbox, 'network' | 'sandbox' | 'journal'> & {
       secrets: SessionSecrets;
       outsideWrites: OutsideWrites;
+      shares: Shares;
+      refused: ReadonlyMap<string, string>;
     },
   ) {
     const { sandbox } = parts;
@@ -147,6 +176,8 @@ export class LastingSandbox implements SessionSandbox {
     this.#limits = deps.limits;
     this.#secrets = parts.secrets;
     this.#outsideWrites = parts.outsideWrites;
+    this.#shares = parts.shares;
+    this.#refused = parts.refused;
     sandbox.listen(eventReader((name, value) => this.onEvent(name, value)));
   }
 
@@ -190,7 +221,28 @@ export class LastingSandbox implements SessionSandbox {
   }
 
   shows(path: string): boolean {
-    return isShown(this.sandbox.layout, path);
+    return this.#shares.shows(path);
+  }
+
+  missed(printed: Printed): string[] {
+    return missedPaths(this.sandbox.layout, printed).filter((path) => this.canShare(path));
+  }
+
+  canShare(path: string): boolean {
+    return !this.shows(path) && this.#shares.refusal(path) === undefined;
+  }
+
+  share(path: string): Promise<void> {
+    return this.#shares.add(path);
+  }
+
+  lacking(): ReturnType<SessionSandbox['lacking']> {
+    return [
+      ...pointedAtBy(this.sandbox.layout.root, this.sandbox.layout.machine.userHome).flatMap((path) =>
+        this.canShare(path) ? { path } : [],
+      ),
+      ...[...this.#refused].flatMap(([path, neededBy]) => (this.shows(path) ? [] : { path, neededBy })),
+    ];
   }
 
   /** The broker stays, to end the last round. */

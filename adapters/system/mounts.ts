@@ -5,7 +5,8 @@ import { type Libc, O_CLOEXEC, type SystemCall } from './libc.ts';
 const [SYS_OPEN_TREE, SYS_MOVE_MOUNT, SYS_MOUNT_SETATTR] = [428, 429, 442];
 const [CLONE_FS, CLONE_NEWNS] = [0x200, 0x20000];
 const [OPEN_TREE_CLONE, AT_EMPTY_PATH, AT_RECURSIVE] = [0x1, 0x1000, 0x8000];
-const [FROM_AND_TO_DESCRIPTORS, MOUNT_ATTR_RDONLY] = [0x44, 0x1n];
+const [FROM_AND_TO_DESCRIPTORS, MS_PRIVATE] = [0x44, 0x40000];
+const [MOUNT_ATTR_RDONLY, MOUNT_ATTR_NOSUID, MOUNT_ATTR_NODEV] = [0x1n, 0x2n, 0x4n];
 const [MS_BIND, MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x1000, 0x4000, 0x100000, 0x2, 0x8];
 
 /** Mounts by descriptor, so that no link can lead one elsewhere. `what` names the place in an error. */
@@ -22,16 +23,34 @@ export class MountCalls {
 
   /** Shows `source`, with the mounts in it, at `place`. */
   bind(source: number, place: number, what: string, { readOnly = false } = {}): void {
-    const flags = OPEN_TREE_CLONE | O_CLOEXEC | AT_EMPTY_PATH | AT_RECURSIVE;
-    const copy = this.#libc.check(this.#call(SYS_OPEN_TREE, source, '', flags, null, 0), `copy the mount for ${what}`);
+    const copy = this.copy(source, what, readOnly ? 'sealed' : undefined);
     try {
-      const attributes = BigUint64Array.of(MOUNT_ATTR_RDONLY, 0n, 0n, 0n);
-      if (readOnly)
-        this.#libc.check(this.#call(SYS_MOUNT_SETATTR, copy, '', AT_EMPTY_PATH, attributes, 32), `close ${what}`);
       this.move(copy, place, what);
     } finally {
       closeSync(copy);
     }
+  }
+
+  /** A mount that is attached nowhere yet. A `sealed` one is read-only throughout, and an `opened` one writable at its top. */
+  copy(source: number, what: string, how?: 'sealed' | 'opened'): number {
+    const flags = OPEN_TREE_CLONE | O_CLOEXEC | AT_EMPTY_PATH | AT_RECURSIVE;
+    const copy = this.#libc.check(this.#call(SYS_OPEN_TREE, source, '', flags, null, 0), `copy the mount for ${what}`);
+    const [reach, attributes] =
+      how === 'sealed'
+        ? [AT_RECURSIVE, BigUint64Array.of(MOUNT_ATTR_RDONLY | MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV, 0n, 0n, 0n)]
+        : [0, BigUint64Array.of(0n, MOUNT_ATTR_RDONLY, 0n, 0n)];
+    if (how)
+      this.#libc.check(
+        this.#call(SYS_MOUNT_SETATTR, copy, '', AT_EMPTY_PATH | reach, attributes, 32),
+        `set the mount for ${what}`,
+      );
+    return copy;
+  }
+
+  /** Nothing that is mounted in this namespace then shows in another, nor the other way round. */
+  isolate(): void {
+    const mount = this.#libc.declare('int mount(const char *, const char *, const char *, long, const void *)');
+    this.#libc.check(mount(null, '/', null, MS_PRIVATE | MS_REC, null), 'part the mounts from the machine');
   }
 
   move(tree: number, place: number, what: string): void {

@@ -1,5 +1,7 @@
 #!/usr/bin/env node
 const args = process.argv.slice(2);
+// Without a listener, this signal would open Node's debugger to every user of the machine.
+process.on('SIGUSR1', () => {});
 
 if (args[0] === 'hook' && !args.some((word) => word === '--help' || word === '-h')) {
   // A host carries on when its hook crashes, and stops only at code 2. Nor does a hook wait for the parser to load.

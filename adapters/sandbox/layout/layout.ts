@@ -8,7 +8,7 @@ import { SYSTEM_FOLDERS } from '../../confinement/bubblewrap.ts';
 import { outsideWorktrees } from '../../workspace/git/outside-worktrees.ts';
 import { type HomeLayout, HomePlanner } from '../home/plan.ts';
 import { rootsSshSettings, type SshSettingsCopy, SYSTEM_SSH_SETTINGS } from '../home/ssh-settings.ts';
-import { UserFiles } from '../home/user-files.ts';
+import { type Environment, UserFiles } from '../home/user-files.ts';
 import type { MonitorSettings } from '../monitor/messages.ts';
 import type { Provisions } from '../network/provisions.ts';
 import type { SandboxSettings } from '../settings.ts';
@@ -88,7 +88,7 @@ export class LayoutPlanner {
     const { root, gitFolder, repositoryRoot: top } = scope.workspace;
     const others = [scope.home, ...scope.otherRoots];
     const all = [root, ...others].sort();
-    const machine = session?.env ? describeMachine(this.#settings, all, session.env) : this.#machineFor(all);
+    const machine = this.machineFor(all, session?.env);
     const rootStats = folderAt(root);
     // Without capabilities root cannot write another user's files, so it works in their workspace as that user.
     const account =
@@ -155,8 +155,10 @@ export class LayoutPlanner {
     this.#searches.clear();
   }
 
-  #machineFor(closed: readonly string[]): Machine {
-    const key = closed.join('\0');
+  /** `env` are a session's own variables. Without them it is the daemon's view. */
+  machineFor(closed: readonly string[], env?: Environment): Machine {
+    if (env) return describeMachine(this.#settings, closed, env);
+    const key = closed.toSorted().join('\0');
     if (this.#machine?.key !== key)
       this.#machine = { key, found: describeMachine(this.#settings, closed, process.env) };
     return this.#machine.found;

@@ -5,7 +5,7 @@ import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { baseArguments, SEAL_ARGUMENTS } from '../../confinement/bubblewrap.ts';
 import { withPlaceholders } from '../home/agent-folders.ts';
 import { BASH } from '../launch/launcher.ts';
-import { PROXY_ENVIRONMENT } from '../network/namespace.ts';
+import { proxyEnvironment } from '../network/namespace.ts';
 import { PROVIDED } from '../network/provisions.ts';
 import { GIT_ENVIRONMENT } from './git.ts';
 import { hostMounts } from './host-mounts.ts';
@@ -57,6 +57,7 @@ export function mountsOf(layout: Layout, sources: Sources): Mount[] {
     ...hostMounts(layout, sources.reach),
     ...machineMounts(layout, sources),
     ...restMounts(layout, sources),
+    ...enteredMounts(layout),
     ...layout.layers.flatMap((each) => layerMounts(each, layout, sources)),
   ];
   return withPlaceholders(mounts.sort((a, b) => a.target.length - b.target.length));
@@ -163,6 +164,14 @@ function layerMounts(
   ];
 }
 
+/** In a folder that the session writes, `run-program.sh` makes the link instead. */
+function enteredMounts(layout: Layout): Mount[] {
+  const { link, target } = layout.session?.entered ?? {};
+  const isMadeInside = (path: string) =>
+    isShown(layout, path) || scratchFolders(layout).some((folder) => isWithin(folder, path) || isWithin(path, folder));
+  return link && target && !isMadeInside(link) ? [{ target: link, how: ['--symlink', target] }] : [];
+}
+
 function restMounts({ rest, session }: Layout, { reach, live }: Sources): Mount[] {
   if (!rest) return [];
   if (session) return [{ target: rest.folder, how: ['--ro-bind', live(rest.folder)] }];
@@ -204,7 +213,7 @@ function environmentOf(layout: Layout): Record<string, string> {
     // The workspace is a mount of its own.
     ...(layout.rest && { GIT_DISCOVERY_ACROSS_FILESYSTEM: '1' }),
     ...(session && { BAILIFF_SESSION: session.id }),
-    ...(loopbackPorts && PROXY_ENVIRONMENT),
+    ...(loopbackPorts && proxyEnvironment(session?.env?.JAVA_TOOL_OPTIONS)),
     ...layout.provisions?.variables,
   };
 }

@@ -3,7 +3,7 @@ import { chmod, chown, copyFile, mkdir, open, readlink, utimes, writeFile } from
 import { decodeName, encodeName } from '../../paths/names.ts';
 import { withoutCredentials } from '../../workspace/secrets/credentials.ts';
 import { readSettings } from '../../workspace/secrets/settings-files.ts';
-import { standInContent } from '../../workspace/secrets/stand-in.ts';
+import { standInFor } from '../../workspace/secrets/stand-in.ts';
 import { isFolder, type Layer, type SeenEntry } from './layer.ts';
 import type { Account } from './machine.ts';
 
@@ -19,13 +19,13 @@ export function needsStandIns({ secrets, blanked, copies }: Layer): boolean {
 export function standInsOf({ folder, secrets, blanked }: Layer): StandIn[] {
   const settingsAt = (path: string) => withoutCredentials(readSettings(`${folder}/${path}`) ?? Buffer.alloc(0));
   return [
-    ...secrets.map((secret) => ({ ...secret, content: standInContent(secret.path, secret.size ?? 0) })),
+    ...secrets.map((secret) => ({ ...secret, content: standInFor(folder, secret) })),
     ...blanked.map((file) => ({ ...file, content: settingsAt(file.path) })),
   ];
 }
 
 /**
- * Fills `target`, which the overlay lays over the workspace. A secret's stand-in holds none of its bytes, and can be
+ * Fills `target`, which the overlay lays over the workspace. A secret's stand-in holds nothing secret, and can be
  * written, moved and deleted: such a change then arrives in the changeset, and is judged.
  */
 export async function makeStandIns(layer: Layer, target: string, owner: Account | undefined): Promise<void> {

@@ -22,6 +22,9 @@ const PIDFD_OPEN = 434;
 /** What `supervisor.sh` has opened for the session's bubblewrap. */
 const SESSION_DESCRIPTORS = [0, 1, 2, 3, 'ignore', 5, 6, 7, 8, 9] as const;
 
+// Without a listener, this signal would open Node's debugger.
+process.on('SIGUSR1', () => {});
+
 const settings: MonitorSettings = JSON.parse(readFileSync(MONITOR_SETTINGS, 'utf8'));
 const libc = loadLibc();
 const [mounts, poll] = [new MountCalls(libc), poller(libc)];

@@ -16,6 +16,9 @@ function send(message: BridgeMessage, handle?: Server | Socket, sent: () => unkn
   process.send?.(message, handle, {}, () => void sent());
 }
 
+// Without a listener, this signal would open Node's debugger.
+process.on('SIGUSR1', () => {});
+
 process.on('disconnect', () => process.exit());
 process.on('message', ({ id, open, host, port }: BridgeRequest) => {
   if (open === 'listener') {

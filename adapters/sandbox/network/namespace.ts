@@ -1,20 +1,37 @@
+import { readFileSync } from 'node:fs';
+import { PROXY_PORT } from '../../../src/engine/sessions/runtime.ts';
+import { unlessGone } from '../../system/file-users.ts';
 import type { Layout } from '../layout/layout.ts';
 import { Network } from './network.ts';
 
 export type { Network };
 
-/** Above the ports that the kernel hands out, and no well-known program's. */
-export const PROXY_PORT = 61080;
-
 const PROXY_URL = `http://127.0.0.1:${PROXY_PORT}`;
-const OWN_LOOPBACK = 'localhost,127.0.0.1,::1,0.0.0.0';
 
-export const PROXY_ENVIRONMENT = {
-  ...{ http_proxy: PROXY_URL, https_proxy: PROXY_URL, no_proxy: OWN_LOOPBACK },
-  ...{ HTTP_PROXY: PROXY_URL, HTTPS_PROXY: PROXY_URL, NO_PROXY: OWN_LOOPBACK },
-  // Node's own `fetch`, and Yarn from version 2 on, ignore the variables above.
-  ...{ NODE_USE_ENV_PROXY: '1', YARN_HTTP_PROXY: PROXY_URL, YARN_HTTPS_PROXY: PROXY_URL },
-};
+/** `javaOptions` are those that the user has set. */
+export function proxyEnvironment(javaOptions?: string): Record<string, string> {
+  const lines = (unlessGone(() => readFileSync('/etc/hosts', 'utf8')) ?? '').matchAll(
+    /^(?:127\.\S+|::1)\s+([^#\n]+)/gm,
+  );
+  const names = [...lines].flatMap(([, listed = '']) => listed.split(/\s+/)).filter((name) => /^[\w.-]+$/.test(name));
+  // A list of blocked sites can be as long as a book.
+  const own = [...new Set(['localhost', '127.0.0.1', '::1', '0.0.0.0', ...names.slice(0, 50)])];
+  const java = [
+    ...['http', 'https'].flatMap((scheme) => [
+      `-D${scheme}.proxyHost=127.0.0.1`,
+      `-D${scheme}.proxyPort=${PROXY_PORT}`,
+    ]),
+    `-Dhttp.nonProxyHosts=${own.join('|').replace('::1', '[::1]')}`,
+    '-Daether.connector.http.useSystemProperties=true',
+  ];
+  return {
+    ...{ http_proxy: PROXY_URL, https_proxy: PROXY_URL, no_proxy: own.join() },
+    ...{ HTTP_PROXY: PROXY_URL, HTTPS_PROXY: PROXY_URL, NO_PROXY: own.join() },
+    // Node's own `fetch`, Yarn from version 2 on, and Java ignore the variables above.
+    ...{ NODE_USE_ENV_PROXY: '1', YARN_HTTP_PROXY: PROXY_URL, YARN_HTTPS_PROXY: PROXY_URL },
+    JAVA_TOOL_OPTIONS: [javaOptions ?? [], java].flat().join(' '),
+  };
+}
 
 const KEPT_IDLE = 4;
 

@@ -23,7 +23,12 @@ export interface RoundContext {
   readonly folder: string;
   readonly maxBytes: number;
   /** What must be said of an action's changes. `deleted` has what it removes from the workspace, outside git's folder. */
-  noticesOn?(changes: { id: string; paths: readonly string[]; deleted: readonly State[] }): Warning[];
+  noticesOn?(changes: {
+    id: string;
+    paths: readonly string[];
+    deleted: readonly State[];
+    steps: readonly KeptStep[];
+  }): Warning[];
   warn?(warning: Warning): void;
   /** These steps are in the log, in a hold, or taken back. */
   onSettled(steps: readonly KeptStep[]): Promise<void> | void;
@@ -74,7 +79,7 @@ export class PendingSteps implements RoundChanges {
     const deleted = this.#steps.flatMap(({ path, before, after }) =>
       before && !after && !isInGit(path) ? before : [],
     );
-    const notices = noticesOn?.({ id, paths: changes.map(({ path }) => path), deleted }) ?? [];
+    const notices = noticesOn?.({ id, paths: changes.map(({ path }) => path), deleted, steps: this.#steps }) ?? [];
     return { changeset, effects: restored.reads, warnings: [...restored.warnings, ...notices] };
   }
 

@@ -82,7 +82,7 @@ export async function withHiddenContent(
   }
   const inGit = given.map(({ path }) => path).filter(isInGit);
   const secrets = [...covered].flatMap(([path, { isWhole, size }]) => (isWhole ? { path, size } : []));
-  for (const { path } of standInsInGit(secrets, inGit)) {
+  for (const { path } of standInsInGit(rules.scope.workspace.root, secrets, inGit)) {
     // All of git's files in the round then depend on the verdict.
     const { resource, alias = resource } = readOf(path, covered);
     restored.warnings.push(standInInGit(path));

@@ -104,7 +104,9 @@ export class SessionSecrets {
   /** The session is about to give a covered file this content, and must read back what it wrote. */
   show(path: string, content: Buffer, mode: number): void {
     const layer = this.#layout.layers.findLast(({ at }) => at === '.' || path.startsWith(`${at}/`));
-    const standIn = this.hidden.get(path)?.isWhole ? standInContent(path, content.length) : withoutCredentials(content);
+    const standIn = this.hidden.get(path)?.isWhole
+      ? standInContent(path, content.length, content)
+      : withoutCredentials(content);
     if (layer)
       this.#standIns.write(join(layer.folder, layer.at === '.' ? path : path.slice(layer.at.length)), standIn, {
         mode,

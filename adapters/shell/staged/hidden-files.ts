@@ -11,6 +11,7 @@ import type { PathWalker } from '../../paths/walker.ts';
 import type { Layer, SeenEntry } from '../../sandbox/layout/layer.ts';
 import type { UpperFolder } from '../../workspace/overlay/upper-folder.ts';
 import { hidesCredentialsIn } from '../../workspace/secrets/credentials.ts';
+import { isDotenv } from '../../workspace/secrets/dotenv.ts';
 import { editDropped, standInMoved } from '../../workspace/secrets/notices.ts';
 import { type HiddenFile, MAX_EDITED_BYTES, onRealFile, originOf } from '../../workspace/secrets/restore.ts';
 import { standInContent } from '../../workspace/secrets/stand-in.ts';
@@ -58,7 +59,8 @@ async function restore({ layer, upper, real }: StagedLayer, hidden: HiddenFile, 
   const edited = await readAt(upper.addressOf(file.path), file.size);
   if (original?.type !== 'file') {
     // It has been removed from outside, or is a link that leads out of the workspace.
-    if (standInContent(hidden.path, hidden.size).equals(edited)) upper.makeRoomFor(file.path, () => undefined);
+    if (standInContent(hidden.path, hidden.size).equals(edited) || (isDotenv(path) && edited.length === hidden.size))
+      upper.makeRoomFor(file.path, () => undefined);
     return;
   }
   const content = await readAt(real.at(path), original.size);

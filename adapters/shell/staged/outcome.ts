@@ -77,7 +77,7 @@ function noteSecretsAmong(changes: readonly Change[], layers: readonly Layer[], 
     })),
   );
   const changed = secrets.length > 0 ? changes.map(({ path }) => path) : [];
-  const [isChanged, inGit] = [new Set(changed), standInsInGit(secrets, changed)];
+  const [isChanged, inGit] = [new Set(changed), standInsInGit(layers[0]?.folder ?? '', secrets, changed)];
   for (const { path, alias } of [...secrets.filter((each) => isChanged.has(each.path)), ...inGit]) {
     effects.push({ action: 'read_file', resource: path, ...(alias && { alias }) });
   }

@@ -2,6 +2,7 @@
 import { nameOf } from '../../paths/names.ts';
 import { type State, TIME_SLACK_MS } from '../../paths/state.ts';
 import { withCredentials } from './credentials.ts';
+import { dotenvRecords, isDotenv, withHiddenRecords } from './dotenv.ts';
 import { hasStandInNotice, standInContent } from './stand-in.ts';
 
 /** A larger file is not looked through for a stand-in's notice. */
@@ -18,7 +19,9 @@ export type HiddenFile = Seen & { readonly whole: boolean };
  */
 export function onRealFile({ path, size, whole }: HiddenFile, edited: Buffer, real: Buffer): Buffer {
   if (!whole) return withCredentials(path, edited, real);
-  const standIn = standInContent(path, size);
+  const standIn = standInContent(path, size, real);
+  const records = isDotenv(path) && !hasStandInNotice(standIn) ? dotenvRecords(real) : undefined;
+  if (records && !edited.subarray(0, standIn.length).equals(standIn)) return withHiddenRecords(records, edited) ?? real;
   if (!edited.subarray(0, standIn.length).equals(standIn)) return hasStandInNotice(edited) ? real : edited;
   const added = edited.subarray(standIn.length);
   const lacksNewline = added.length > 0 && real.length > 0 && real.at(-1) !== 0x0a;

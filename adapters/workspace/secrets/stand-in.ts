@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import { dotenvRecords, isDotenv } from './dotenv.ts';
+import { readSettings } from './settings-files.ts';
 
 /** A larger file's stand-in is only the notice. */
 const MAX_PADDED_BYTES = 1024 * 1024;
@@ -10,12 +12,22 @@ const NOTICE = 'Bailiff hides this';
 
 /**
  * What a command or a session reads in place of a hidden file of this size. It has that size too, by which git knows
- * that a tracked file is unchanged, and it depends on nothing else of the file.
+ * that a tracked file is unchanged. Only for a `.env` does it depend on the `real` content.
  */
-export function standInContent(path: string, size: number): Buffer {
+export function standInContent(path: string, size: number, real?: Buffer): Buffer {
+  const records = real && isDotenv(path) && real.length <= MAX_PADDED_BYTES ? dotenvRecords(real) : undefined;
+  if (records) return Buffer.from(records.map(([, shown]) => shown).join(''), 'latin1');
   const notices = /\.(json|tfstate(\.backup)?)$/i.test(path) ? OBJECTS : COMMENTS;
   const notice = notices.find(({ length }) => length < size) ?? '';
   return Buffer.from(size === 0 ? '' : `${notice.padEnd(size > MAX_PADDED_BYTES ? 0 : size - 1)}\n`);
+}
+
+/** The same, for the file at `path` in this real folder. */
+export function standInFor(
+  folder: string,
+  { path, size = 0 }: { readonly path: string; readonly size?: number },
+): Buffer {
+  return standInContent(path, size, isDotenv(path) ? readSettings(`${folder}/${path}`) : undefined);
 }
 
 /** Whether some stand-in's notice is in this content. That of a file of 20 bytes or fewer is too short to tell. */
@@ -25,11 +37,12 @@ export function hasStandInNotice(content: Buffer): boolean {
 
 /** The hidden files whose stand-ins are among the git objects that a change makes at these paths. */
 export function standInsInGit<File extends { readonly path: string; readonly size?: number }>(
+  root: string,
   hidden: readonly File[],
   made: readonly string[],
 ): File[] {
   const objects = new Set(hidden.length > 0 ? made.flatMap((path) => /objects\/\w\w\/\w+$/.exec(path) ?? []) : []);
-  const isStored = ({ path, size = 0 }: File) => gitObjectsOf(standInContent(path, size)).some((it) => objects.has(it));
+  const isStored = (file: File) => gitObjectsOf(standInFor(root, file)).some((it) => objects.has(it));
   return objects.size > 0 ? hidden.filter(isStored) : [];
 }
 

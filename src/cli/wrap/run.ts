@@ -1,28 +1,38 @@
 import { realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
+import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
+import { notShown } from '../../protocol/not-shown.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { visible } from '../../protocol/visible.ts';
 import { withConnection } from '../connection/connect.ts';
 import { ensureDaemon } from '../connection/start-daemon.ts';
 import type { Connection, Invocation } from '../invocation.ts';
 import type { Attendant } from './attendant.ts';
+import { inheritance } from './inherited.ts';
 import { relayInput, relayOutput } from './pipes.ts';
+import { PrintedErrors } from './printed-errors.ts';
 import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
 import { requireProjectFolder, workspaceFor } from './workspace.ts';
 
-const PASSED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGTSTP'] as const;
+const PASSED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGTSTP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'] as const;
+
+/** Bash's own start-up files set the prompt, so it is marked just before it is shown. */
+const MARKED_PROMPT = { PROMPT_COMMAND: '[[ $PS1 == "(bailiff) "* ]] || PS1="(bailiff) $PS1"' };
 
 export interface WrapOptions {
   readonly argv: readonly string[];
   readonly host?: string;
+  readonly share?: readonly string[];
 }
 
 /** Runs a program in a new session, on this process's terminal or pipes, and gives its exit code after the last round. */
 export async function runWrapped(
   invocation: Pick<Invocation, 'home' | 'options'>,
-  { argv, host }: WrapOptions,
+  { argv, host, share = [] }: WrapOptions,
 ): Promise<number> {
   if (process.env.BAILIFF_SESSION)
     throw new BailiffError(
@@ -31,6 +41,7 @@ export async function runWrapped(
     );
   const folder = realpathSync(process.cwd());
   requireProjectFolder(folder);
+  const inherited = inheritance(folder);
   const daemon = await ensureDaemon(invocation);
   if (daemon.build !== buildId()) tell(`${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
   return withConnection(invocation, async (connection) => {
@@ -38,18 +49,30 @@ export async function runWrapped(
     const place = { home: invocation.home, root, folder };
     const hosted =
       host === undefined ? undefined : await (await import('./host.ts')).openHostSession(host, argv, place);
-    const request = { folder, argv, host, env: process.env, profile: hosted?.profile };
+    const added = host === undefined ? [] : (await import('./host.ts')).addedFolders(argv, folder);
+    const shared = [...share.map((path) => resolve(path)), ...added.filter((path) => !isWithin(root, path))];
+    const env = { ...process.env, ...(argv.length === 1 && /(?:^|\/)bash$/.test(argv[0] ?? '') && MARKED_PROMPT) };
+    const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared };
     const opened = await connection.call<WrapOpened>('wrap.open', request);
-    for (const path of opened.unseen) {
-      const remedy = 'to let it be read, list it under sandbox.read_only in config.yaml and restart Bailiff';
-      tell(visible(`${path} is outside the workspace, so the session does not show it; ${remedy}`));
-    }
-    const exit = await relayUntilExit(connection, opened).finally(async () => {
+    for (const line of [
+      ...opened.unseen.map((path) => notShown(path).message),
+      ...shared
+        .slice(share.length)
+        .map((path) => `${path} is shown read-only, since a session writes only in its workspace`),
+      ...(opened.notices ?? []),
+      ...(hosted?.notices ?? []),
+    ])
+      tell(visible(line));
+    // A host's hooks give the daemon what each tool printed.
+    const errors = host === undefined ? new PrintedErrors(connection, opened.id, folder) : undefined;
+    const exit = await relayUntilExit(connection, opened, inherited, errors).finally(async () => {
       for (const line of (await hosted?.finish()) ?? []) tell(visible(line));
     });
+    for (const message of (await errors?.finish()) ?? []) tell(visible(message));
     for (const line of summaryLines(opened.id, exit)) tell(line);
     const { withheld } = opened;
-    if (exit.code !== 0 && !host && withheld.length > 0) {
+    const wasTold = (name: string) => opened.notices?.some((line) => line.includes(name));
+    if (exit.code !== 0 && !host && !withheld.every(wasTold)) {
       tell(
         `the program did not get these variables, which look like secrets: ${withheld.join(', ')}; \`sessions.env\` in config.yaml passes one on`,
       );
@@ -60,7 +83,9 @@ export async function runWrapped(
 
 async function relayUntilExit(
   connection: Connection,
-  { id, endpoints, uid, review_key }: WrapOpened,
+  { id, endpoints, uid, review_key, pipes = {} }: WrapOpened,
+  { descriptors }: Inheritance,
+  errors: PrintedErrors | undefined,
 ): Promise<Extract<WrapEvent, { event: 'exited' }>> {
   const { stdin, stdout, stderr } = process;
   // With its output piped, perhaps to a pager, the keys are not this program's alone.
@@ -80,11 +105,17 @@ async function relayUntilExit(
     attendant = new (await import('./attendant.ts')).Attendant(connection, id, terminal, review_key);
     terminal.filter = attendant;
   }
+  const hear = (bytes: Buffer) => errors?.hear(bytes);
+  if (terminal) terminal.onOutput = hear;
   const relays = [
-    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin)]),
+    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0)]),
     ...(['stdout', 'stderr'] as const)
       .filter((name) => !onTerminal[name])
-      .map((name) => relayOutput(endpoints[name], process[name])),
+      .map((name) => relayOutput(endpoints[name], process[name].fd, hear)),
+    ...descriptors.flatMap(({ number, is_output }) => {
+      const pipe = pipes[number];
+      return pipe === undefined ? [] : is_output ? relayOutput(pipe, number, () => {}) : relayInput(pipe, number);
+    }),
   ];
   const pass = (signal: string) => void connection.call('wrap.signal', { id, signal }).catch(() => {});
   for (const signal of PASSED_SIGNALS) process.on(signal, pass);

@@ -21,6 +21,7 @@ export interface TerminalFilter {
 
 export class Terminal {
   filter: TerminalFilter | undefined;
+  onOutput = (_bytes: Buffer): void => {};
   /** Its path in the session. */
   readonly device: string;
   readonly #libc = loadLibc();
@@ -134,6 +135,7 @@ export class Terminal {
   }
 
   #show(bytes: Buffer): void {
+    this.onOutput(bytes);
     if (this.filter) this.filter.output(bytes.toString('latin1'));
     else this.#output.write(bytes);
   }

@@ -25,6 +25,7 @@ export async function widenApproval(
   if (scope !== 'always') return;
   requireRole(principal, 'operator', 'changing the policy');
   requireGovernor(principal);
+  if (deps.nested.pending.get(hold.id)?.needsPerson) return;
   const otherwise = lasts ? 'once or for the session' : 'once';
   if (hold.reason_code !== 'NO_RULE') {
     const by = hold.rules.length > 0 ? `rule ${hold.rules.join(', ')}` : hold.reason_code;

@@ -20,6 +20,8 @@ export interface NestedRequest extends Question {
   readonly description?: string;
   /** A reviewer approved exactly this along with the command that asks, so no hold applies. A denial still does. */
   readonly approved?: boolean;
+  /** Why a person must decide it. No rule then has a say, and `always` is the request's own to keep. */
+  readonly needsPerson?: string;
   /** It can be approved for the rest of the session. */
   readonly repeats?: boolean;
   perform(signal: AbortSignal, scope: ApprovalScope): Promise<Outcome>;

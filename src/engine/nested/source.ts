@@ -1,6 +1,6 @@
 import { decide } from '../../policy/decide/decide.ts';
 import type { Policy } from '../../policy/policy.ts';
-import { effectKey, type Facts } from '../../policy/verdict.ts';
+import { effectKey, type Facts, type Verdict } from '../../policy/verdict.ts';
 import type { Effect } from '../../protocol/effect.ts';
 import { isRefusal, type Refusal } from '../../protocol/errors.ts';
 import type { Veto } from '../../protocol/proposal.ts';
@@ -89,7 +89,9 @@ export function nestedSource(
     async decide({ policy, facts, scope, plan }) {
       const approved = request.approved ? plan.effects.map(effectKey) : undefined;
       const judge = withVeto(judgeBy(policy, { ...facts, params: intent.payload, approved }, recorder), origin.veto);
-      const verdict = await judge.arising(plan.effects);
+      const verdict: Verdict = request.needsPerson
+        ? { decision: 'hold', reason_code: 'HOLD_RULE', reason: request.needsPerson, rules: [], stopped: [] }
+        : await judge.arising(plan.effects);
       const timeoutMs = deps.timeouts.maxMs;
       return { run, recorder, scope, judge, intent, plan, verdict, performs: true, timeoutMs, nested: true };
     },

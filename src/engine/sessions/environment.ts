@@ -1,8 +1,7 @@
 // Which of a person's variables a session gets.
 import { maskText } from '../../audit/mask.ts';
+import { hasSecretName } from '../../protocol/text/secret-name.ts';
 
-const SECRET_NAME =
-  /(?:^|_)(?:API_?KEY|KEYS?|TOKENS?|SECRETS?|PASS(?:WORD|WD|PHRASE)?|PWD|CREDENTIALS?|CREDS|AUTH|COOKIE|DSN|PAT|JWT|BEARER|WEBHOOK|PRIVATE)(?:_|$)|(?:KEY|TOKEN|SECRET|PASSWORD|PASSWD)$|^(?:BW|OP)_SESSION/i;
 const PASSWORD_IN_URL = /:\/\/[^/\s@]*:[^/\s@]+@|-----BEGIN [A-Z ]*PRIVATE KEY/;
 
 /** They name sockets, folders and proxies that a session does not have, or the sandbox sets them itself. */
@@ -26,11 +25,29 @@ export function sessionEnvironment(
     else if (looksSecret(name, value)) withheld.push(name);
     else env[name] = value;
   }
+  // Git does not start if one of the settings that it counts lacks its key or its value.
+  for (const [name, key] of Object.entries(given)) {
+    const [, number] = /^GIT_CONFIG_KEY_(\d+)$/.exec(name) ?? [];
+    const value = `GIT_CONFIG_VALUE_${number}`;
+    if (number === undefined || passed.includes(value)) continue;
+    if (/header|credential|token|passw|cookie/i.test(key) || env[value] === undefined || env[name] === undefined) {
+      Object.assign(env, { [name]: 'bailiff.withheld', [value]: '' });
+      if (!withheld.includes(value)) withheld.push(value);
+    }
+  }
   return { env, withheld };
 }
 
+/** Whether a session does without this setting, wherever it is made. A value that only names another variable is no secret. */
+export function isWithheld(name: string, value: string): boolean {
+  return (
+    /^(?:https?|all|no)_proxy$/i.test(name) || (!/^\$\{?\w+\}?$|^[~/$].*\//.test(value) && looksSecret(name, value))
+  );
+}
+
 function looksSecret(name: string, value: string): boolean {
+  if (/^GIT_CONFIG_KEY_\d+$/.test(name)) return PASSWORD_IN_URL.test(value) || maskText(value) !== value;
   // A switch or a count, such as MAX_THINKING_TOKENS, holds no secret whatever its name.
   if (/^(?:\d{0,7}|true|false|yes|no|on|off)$/i.test(value) && !/PASS|PIN/i.test(name)) return false;
-  return SECRET_NAME.test(name) || PASSWORD_IN_URL.test(value) || maskText(value) !== value;
+  return hasSecretName(name) || PASSWORD_IN_URL.test(value) || maskText(value) !== value;
 }

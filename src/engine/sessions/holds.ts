@@ -147,6 +147,7 @@ export class SessionHolds {
 /** Names the files, or else the host or the command. */
 export function titleOf({ hold, stopped }: WaitingHold): string {
   const paths = stopped.filter(({ action }) => /^(?:write|delete)_file$/.test(action));
+  if (hold.intent === 'share') return `reading ${hold.subject}`;
   if (paths.length === 0) return hold.subject ?? hold.intent;
   const verb = paths.every(({ action }) => action === 'delete_file') ? 'deleting ' : '';
   return verb + listOf(paths.map(({ resource }) => resource));

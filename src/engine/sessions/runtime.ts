@@ -14,6 +14,8 @@ import type { ReadWatch } from '../nested/untrusted-reads.ts';
 
 /** The port of a session's loopback on which its host's hooks call the daemon. */
 export const HOOK_PORT = 61081;
+/** That of its proxy. It is above the ports that the kernel hands out, and no well-known program's. */
+export const PROXY_PORT = 61080;
 
 /** What the policy in force says about a session's changes. */
 export interface ChangeRules {
@@ -83,6 +85,10 @@ export interface SessionProfile {
   readonly mounts?: readonly { readonly source: string; readonly target: string; readonly writable: boolean }[];
   /** The project's file in which the host saves permissions, and a file that it reads them from while that one is held. */
   readonly heldPermissions?: { readonly savedIn: string; readonly shownAt: string } | undefined;
+  /** The user's own files and folders that its host reads. What they link to, import or load is shown too. */
+  readonly setup?: { readonly files: readonly string[] } | undefined;
+  /** A link on the path by which the person entered the workspace. */
+  readonly entered?: Inheritance['entered'];
   /** Patterns as in `net` rules: hosts that need no rule, such as the model's, and hosts that are refused without a word. */
   readonly hosts?: { readonly open?: readonly string[]; readonly quiet?: readonly string[] };
 }
@@ -106,7 +112,20 @@ export interface SandboxOrder {
   onHook(socket: Socket): void;
 }
 
+/** What a program takes from the shell that typed `wrap`. */
+export interface Inheritance {
+  readonly umask: string;
+  /** Soft limits, as `ulimit` takes them. */
+  readonly open_files: string;
+  readonly stack_kib: string;
+  /** The working folder as the person typed it, and the last link on the way there. */
+  readonly entered?: { readonly folder: string; readonly link: string; readonly target: string } | undefined;
+  /** Those beyond the standard three. */
+  readonly descriptors: readonly { readonly number: number; readonly is_output: boolean }[];
+}
+
 export interface ProgramRequest {
+  readonly inherited?: Inheritance | undefined;
   readonly argv: readonly string[];
   /** Absolute. */
   readonly folder: string;
@@ -120,6 +139,8 @@ export type ProgramEvent = { readonly event: 'stopped' } | { readonly event: 'ex
 export interface Program {
   /** Paths on this machine by which its caller opens a terminal in the session, and its pipes. */
   readonly endpoints: Readonly<Record<'terminals' | 'stdin' | 'stdout' | 'stderr', string>>;
+  /** The same for a further descriptor. */
+  pipeFor(descriptor: number): string;
   /** The user that it runs as. */
   readonly uid: number;
   start(request: ProgramRequest): void;
@@ -149,6 +170,14 @@ export interface SessionSandbox {
   explain(printed: Printed): Warning[];
   /** Whether the session has the machine's own entry at this absolute path. */
   shows(path: string): boolean;
+  /** The absolute paths that a program has said it could not find, and that could be shared. */
+  missed(printed: Printed): string[];
+  /** Whether something is at this absolute path that the session lacks, and may be shown. */
+  canShare(path: string): boolean;
+  /** Shows it read-only from now on. Throws if it cannot. */
+  share(path: string): Promise<void>;
+  /** What the project points at, and the user's set-up needs, and the session lacks. The second has the file that names it. */
+  lacking(): { readonly path: string; readonly neededBy?: string }[];
   /** Ends every process. The journal stays for a last round. */
   endProcesses(): Promise<void>;
   /** Never throws. It leaves the journal, for `SessionRuntime.forget`. */

@@ -5,8 +5,10 @@ import type { Payload, Result, Warning } from '../../protocol/result.ts';
 import type { Outcome } from '../adapter.ts';
 import { type Changeset, withSteps } from '../changeset.ts';
 import type { EngineDeps } from '../deps.ts';
+import type { Requester } from '../nested/request.ts';
 import type { TrackedReads } from '../nested/untrusted-reads.ts';
 import { failureOf } from '../steps/perform.ts';
+import { FirstTimes } from './first-times.ts';
 import { listOf, type SessionHolds } from './holds.ts';
 import type { SessionRecord } from './records.ts';
 import { SessionReport } from './report.ts';
@@ -18,6 +20,8 @@ import type { RoundChanges, SessionSandbox } from './runtime.ts';
 const RETRY_MS = 15_000;
 /** A host may never say that a call has ended, as when its user refuses it. */
 const HOOKED_CALL_MS = 120_000;
+
+const [MAX_OFFERS, MAX_TOLD] = [30, 500];
 
 interface Call {
   /** What the log says that its rounds were about. */
@@ -33,6 +37,10 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly sandbox: Sandbox;
   readonly report = new SessionReport();
   readonly holds: SessionHolds;
+  readonly requester: Requester;
+  /** The paths that the person has been asked to share, and the things that have been said once. */
+  readonly offered = new FirstTimes(MAX_OFFERS);
+  readonly #told = new FirstTimes(MAX_TOLD);
   /** False if its last round could not be put in the log. */
   isLogged = true;
   readonly #deps: EngineDeps;
@@ -49,9 +57,15 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     record: SessionRecord,
     owner: SessionOwner,
     sandbox: Sandbox,
-    { rules, reads, holds }: { rules: SessionRules; reads: TrackedReads; holds: SessionHolds },
+    {
+      rules,
+      reads,
+      holds,
+      requester,
+    }: { rules: SessionRules; reads: TrackedReads } & Pick<Session, 'holds' | 'requester'>,
   ) {
     this.holds = holds;
+    this.requester = requester;
     this.#deps = deps;
     this.#reads = reads;
     this.record = record;
@@ -82,6 +96,11 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   noteStop(result: Result, subject: string | undefined): void {
     if (result.status === 'denied') this.holds.alert(`denied ${subject ?? 'a request'}`);
     if (result.status === 'denied' || result.status === 'held') this.report.add(result, true);
+  }
+
+  /** Whether this has not been said in this session yet. */
+  isNews({ message }: Warning): boolean {
+    return this.#told.add(message);
   }
 
   /** Makes holds of what has been stopped so far, even during a call. */

@@ -165,7 +165,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       throw error;
     }
     const reads = requester.trackReads((files) => this.runtime.watchReads(sandbox, files));
-    const session = new Session(deps, record, owner, sandbox, { rules, reads, holds });
+    const session = new Session(deps, record, owner, sandbox, { rules, reads, holds, requester });
     this.#open.set(id, { session });
     this.follower.opened(session);
     void sandbox.gone.then(() => this.end(id, sandbox.endedBecause ?? 'its sandbox was ended from outside'));

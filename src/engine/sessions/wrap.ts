@@ -9,6 +9,7 @@ import type { HostProfile } from '../../hosts/session/profile.ts';
 import { localKeyId } from '../../identity/enrolment.ts';
 import { DEFAULT_TENANT, type Principal } from '../../identity/principal.ts';
 import { BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
+import { notShown } from '../../protocol/not-shown.ts';
 import type { Warning } from '../../protocol/result.ts';
 import { shellLine } from '../../protocol/text/shell-line.ts';
 import { newActionId } from '../action.ts';
@@ -16,8 +17,9 @@ import type { Bailiff } from '../bailiff.ts';
 import { sessionEnvironment } from './environment.ts';
 import type { SessionRecord } from './records.ts';
 import type { SessionSummary } from './report.ts';
-import type { Program, ProgramRequest } from './runtime.ts';
+import type { Inheritance, Program, ProgramRequest } from './runtime.ts';
 import type { Session } from './session.ts';
+import { shareAtStart } from './sharing.ts';
 
 const KEY_CHECK_MS = 1000;
 const WARNINGS_MS = 500;
@@ -28,6 +30,9 @@ export interface WrapRequest {
   readonly env: Readonly<Record<string, string>>;
   readonly host?: string;
   readonly profile?: HostProfile;
+  readonly inherited?: Inheritance;
+  /** Absolute paths to share from the start. */
+  readonly share?: readonly string[];
 }
 
 export interface Wrapped {
@@ -42,6 +47,10 @@ export interface WrapOpened extends Pick<Program, 'endpoints' | 'uid'> {
   readonly withheld: readonly string[];
   /** The files and folders that the program's arguments name, and that the session does not show. */
   readonly unseen: readonly string[];
+  /** What the person should hear before the program starts. */
+  readonly notices?: readonly string[];
+  /** The pipe for each inherited descriptor. */
+  readonly pipes?: Readonly<Record<number, string>>;
   /** The character that, with Ctrl, opens the review. An earlier release's daemon has none. */
   readonly review_key?: string;
 }
@@ -58,6 +67,8 @@ export type WrapEvent =
       readonly warnings: readonly Warning[];
     };
 
+const MAX_NOTICES = 5;
+const TOLD_WITHHELD = 'told-withheld';
 const NOT_LOGGED = 74;
 const EXITED = 'its program exited';
 
@@ -69,7 +80,7 @@ export async function openWrapped(
   onHook?: (session: Session, socket: Socket) => void,
 ): Promise<WrapOpened> {
   const { sessions, wrapped, workspaces } = bailiff;
-  const { argv, host } = request;
+  const { argv, host, inherited } = request;
   const place = workspaces.locate(request.folder, principal);
   if (isRefusal(place)) throw errorOf(place);
   const { root } = place.workspace;
@@ -81,10 +92,18 @@ export async function openWrapped(
     tenant: DEFAULT_TENANT,
     credential: localCredential(bailiff),
   };
-  const { env: ofHost = {}, mounts, open, quiet, heldPermissions } = request.profile ?? {};
+  const { env: ofHost = {}, mounts, open, quiet, heldPermissions, setup } = request.profile ?? {};
   const passed = [...bailiff.sessionSettings.env, ...Object.keys(ofHost)];
   const { env, withheld } = sessionEnvironment({ ...request.env, ...ofHost }, passed);
-  const profile = { env, nestedNamespaces: true, mounts, heldPermissions, hosts: { open, quiet } };
+  const profile = {
+    env,
+    nestedNamespaces: true,
+    mounts,
+    heldPermissions,
+    setup,
+    entered: inherited?.entered,
+    hosts: { open, quiet },
+  };
   const about = { program: maskText(shellLine(argv)).slice(0, 200), host };
   const session = await sessions.open({ owner, about, profile, onHook });
   const leave = () => void sessions.end(id, 'its terminal was closed').finally(() => wrapped.delete(id));
@@ -92,17 +111,57 @@ export async function openWrapped(
   if (callerGone.aborted) leave();
   const program = await session.sandbox.program();
   const start = (terminal: ProgramRequest['terminal']) =>
-    program.start({ argv, folder: join(root, place.base), terminal });
+    program.start({ argv, folder: join(root, place.base), terminal, inherited });
   wrapped.set(id, { session, program, start });
-  const unseen = pathsAmong(argv.slice(1), request.folder).filter((path) => !session.sandbox.shows(path));
+  const failures = await shareAtStart(bailiff, session, request.share ?? []);
+  const unseen = [...pathsAmong(argv.slice(1), request.folder), ...(setup?.folders ?? [])].filter(
+    (path) => !session.sandbox.shows(path),
+  );
+  const lacking = session.sandbox
+    .lacking()
+    .slice(0, MAX_NOTICES)
+    .map(
+      ({ path, neededBy }) =>
+        `${neededBy ? `${neededBy} needs what is missing here, and may not work` : 'the project points outside'}: ${notShown(path).message}`,
+    );
+  const notices = [...failures, ...lacking, ...(await newlyWithheld(bailiff, session, withheld, argv))];
+  for (const message of lacking) if (host) session.report.warn({ code: 'TOLD_AT_START', message });
+  const pipes = Object.fromEntries(
+    (inherited?.descriptors ?? []).map(({ number }) => [number, program.pipeFor(number)]),
+  );
   return {
     id,
     endpoints: program.endpoints,
     uid: program.uid,
     withheld,
     unseen,
+    notices,
+    pipes,
     review_key: bailiff.sessionSettings.review_key,
   };
+}
+
+/**
+ * A program may do without a variable in silence, and then do something else. So the model hears of them in each session, and
+ * the person of each once in a workspace, or whenever the command line names it.
+ */
+async function newlyWithheld(
+  { store }: Bailiff,
+  session: Session,
+  withheld: readonly string[],
+  argv: readonly string[],
+): Promise<string[]> {
+  if (withheld.length === 0) return [];
+  const sentence = (names: readonly string[]) =>
+    `the session does not get these variables, which look like secrets: ${names.join(', ')}; \`sessions.env\` in config.yaml passes one on`;
+  if (session.record.host) session.report.warn({ code: 'TOLD_AT_START', message: sentence(withheld) });
+  const { workspace } = session.owner;
+  const stored = await store.record<{ names: string[] }>(TOLD_WITHHELD, workspace);
+  const told = stored?.body.names ?? [];
+  const fresh = withheld.filter((name) => !told.includes(name) || argv.some((word) => word.includes(name)));
+  if (fresh.length > 0)
+    await store.swap(TOLD_WITHHELD, workspace, stored?.revision ?? 0, { names: [...new Set([...told, ...fresh])] });
+  return fresh.length > 0 ? [sentence(fresh)] : [];
 }
 
 /** As in `--add-dir ../lib` or `--include-directories=/a,/b`. The person typed them, so they may be looked up. */
@@ -129,7 +188,6 @@ export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapE
   }
   if (event.event === 'stopped') return event;
   const because = await bailiff.sessions.end(id, EXITED);
-  bailiff.wrapped.delete(id);
   const warnings = warningsOf(session);
   return {
     ...event,
@@ -144,7 +202,8 @@ export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapE
 /** The summary at the end has what was stopped, and a person at the terminal has seen each hold. */
 function warningsOf(session: Session): Warning[] {
   const isKnown = (code: string) =>
-    /^(?:CHANGES_TAKEN_BACK|HOLD_)/.test(code) || (code === 'NETWORK_HELD' && session.holds.isAttended);
+    /^(?:CHANGES_TAKEN_BACK|HOLD_|TOLD_AT_START|PATH_SHARED)/.test(code) ||
+    (code === 'NETWORK_HELD' && session.holds.isAttended);
   return session.takeNotices().filter(({ code }) => !isKnown(code));
 }
 

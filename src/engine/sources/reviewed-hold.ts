@@ -120,8 +120,11 @@ export function reviewedHold(
       const { action, work, recorder, parked, scope, policy, plan } = planned;
       const { intent, redirectedBy, timeoutMs, witnessed } = work;
       const judge = judgeBy(policy, { ...work.facts, params: intent.payload }, recorder);
-      // A round plans nothing. Its changes are judged again before they are committed.
-      const now = parked && plan.effects.length === 0 ? undefined : await judge.planned(plan.effects, { redirectedBy });
+      // A round plans nothing, since its changes are judged again before they are committed. Nor does a request to share.
+      const now =
+        (parked || work.nested) && plan.effects.length === 0
+          ? undefined
+          : await judge.planned(plan.effects, { redirectedBy });
       if (now?.decision === 'deny') return deny(planned, now);
       if (now && now.decision !== 'allow')
         return deny(

@@ -19,6 +19,7 @@ import { applyEdits, modify } from 'jsonc-parser';
 import { stringify as stringifyToml } from 'smol-toml';
 import { clearName } from '../../home/clear-name.ts';
 import { writePrivateFile } from '../../home/private-file.ts';
+import { importsIn } from '../../protocol/text/imports.ts';
 import { parseSettings, type Settings, valueAt } from '../settings-file.ts';
 import { differences, mergeChanges, withExtra } from './merge.ts';
 import type { StateFile } from './setup.ts';
@@ -79,7 +80,9 @@ function mergedWhole(file: CopiedFile, base: Content, real: Content, copy: Conte
   if (!same(real, base) && !isNewer()) return { real, copy: real };
   // A host may be halfway through writing it.
   const isWhole = copy.length > 0 && !file.accepts && !(tableOf(file.copy, real) && !tableOf(file.copy, copy));
-  return { real: file.returns === true && isWhole ? copy : real, copy };
+  const known = file.hasImports ? importsIn(real?.toString() ?? '') : [];
+  const addsImport = file.hasImports && importsIn(copy.toString()).some((path) => !known.includes(path));
+  return { real: file.returns === true && isWhole && !addsImport ? copy : real, copy };
 }
 
 /** Undefined for a file that is not merged setting by setting. */

@@ -18,6 +18,7 @@ const CLOCK_SLACK_MS = 50;
 /** A host's login, settings and history, for as long as one session runs. */
 export class HostSession {
   readonly profile: HostProfile;
+  readonly notices: readonly string[];
   readonly #host: Host;
   readonly #setup: HostSetup;
   readonly #copies: readonly StateCopy[];
@@ -42,6 +43,7 @@ export class HostSession {
     this.#copies = this.#setup.state.map((state) => new StateCopy(state, join(place, nameFor(state.path))));
     this.#marker = join(place, 'unfinished');
     this.#root = root;
+    this.notices = this.#setup.notices ?? [];
     this.profile = profileFor(request, this.#setup, this.#copies, join(place, 'files'));
   }
 

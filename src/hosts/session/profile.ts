@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, realpathSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { writePrivateFile } from '../../home/private-file.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
 import { hookAddressText, SESSION_PROOF } from '../address.ts';
@@ -21,6 +21,8 @@ export interface HostProfile {
   readonly open: readonly string[];
   readonly quiet: readonly string[];
   readonly heldPermissions?: HostSetup['heldPermissions'];
+  /** The user's files that the host reads, and the folders that their settings only name. */
+  readonly setup?: { readonly files: readonly string[]; readonly folders: readonly string[] };
   /** A person is there to answer the host's prompts. */
   readonly attended: boolean;
 }
@@ -30,11 +32,13 @@ export interface HostRequest extends Omit<Launch, 'hook'> {
   /** Bailiff's home. */
   readonly home: string;
   readonly hookPort: number;
+  readonly proxyPort: number;
   readonly hasTerminal: boolean;
 }
 
-export function hookOf({ host, hookPort }: HostRequest): Launch['hook'] {
+export function hookOf({ host, hookPort, proxyPort }: HostRequest): Launch['hook'] {
   return {
+    proxyPort,
     // A failure must not block the end of a turn, or the model would go on for ever.
     script: (moment) =>
       `${INSIDE}/hook.sh ${moment === 'before' ? '' : '--never-block '}${INSIDE}/address ${host.name}`,
@@ -66,22 +70,40 @@ export function profileFor(
 
   const taken = [root, home, ...setup.state.map(({ path }) => path)];
   const isApart = (path: string) => !taken.some((folder) => isWithin(folder, path) || isWithin(path, folder));
-  const readable = [...(setup.readable ?? []), ...referenced.paths]
+  const readable = (setup.readable ?? [])
     .filter((path) => existsSync(path) && isApart(path) && isApart(realpathSync(path)))
     .filter(
       (path, at, all) => all.indexOf(path) === at && !all.some((other) => other !== path && isWithin(other, path)),
     );
   const mentioned = JSON.stringify(setup.references);
+  const ofState = copies.flatMap((copy) => copy.mounts(mentioned));
+  const parents = [...dirname(root).matchAll(/\/|$/g)]
+    .map(({ index }) => root.slice(0, index))
+    .filter((it) => it !== '/tmp');
+  const instructions = [
+    ...copies.flatMap((copy) => copy.files().flatMap(({ real }) => (/\.(?:md|sh|py|[cm]?js)$/.test(real) ? real : []))),
+    ...parents.flatMap((parent) => (setup.inParents ?? []).map((name) => `${parent}/${name}`)),
+  ];
+  const followed = [
+    ...referenced.paths,
+    ...instructions,
+    ...(setup.readable ?? []).filter((it) => /\/\.(?:agents|claude)\b/.test(it)),
+    ...ofState.flatMap((it) => (it.writable ? [] : it.target)),
+  ];
   const addresses = [...setup.open, ...referenced.urls, ...referencesIn(variables, userHome).urls];
   return {
     env: variables,
     mounts: [
       ...readable.map((target) => ({ source: realpathSync(target), target, writable: false })),
-      ...copies.flatMap((copy) => copy.mounts(mentioned)),
+      ...ofState,
       ...Object.entries(files).map(([target, text]) => ({ source: keep(store, text), target, writable: false })),
     ],
     open: [...new Set(addresses.flatMap((it) => (typeof it === 'string' ? endpointOf(withVariables(it, env)) : [])))],
     quiet: setup.quiet,
+    setup: {
+      files: followed.filter((path) => existsSync(path)),
+      folders: referenced.folders.filter((path) => path !== '/tmp'),
+    },
     heldPermissions: setup.heldPermissions,
     attended: hasTerminal && setup.isInteractive,
   };

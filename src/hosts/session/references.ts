@@ -17,6 +17,8 @@ export interface References {
   readonly urls: readonly string[];
   /** Files that exist, or the packages that they belong to. A folder that is only named is not opened. */
   readonly paths: readonly string[];
+  /** Those folders. */
+  readonly folders: readonly string[];
 }
 
 export function referencesIn(settings: unknown, userHome: string): References {
@@ -35,7 +37,12 @@ export function referencesIn(settings: unknown, userHome: string): References {
     if (!statSync(path).isFile()) return isPackage(path) && !isWithin(path, userHome) ? [path] : [];
     return [path, realpathSync(path)].map((file) => packageAround(file, userHome) ?? file);
   });
-  return { variables: new Set(variables), urls, paths: [...new Set(paths)] };
+  return {
+    variables: new Set(variables),
+    urls,
+    paths: [...new Set(paths)],
+    folders: named.filter((path) => statSync(path).isDirectory() && !paths.includes(path) && !isWithin(path, userHome)),
+  };
 }
 
 /** Fills in `${NAME}`, `${NAME:-usual}` and `{env:NAME}`, as the hosts do. */

@@ -10,7 +10,12 @@ export interface Launch {
   /** The host's own arguments. */
   readonly args: readonly string[];
   /** How the host reaches the daemon from inside: by a Bash script and its arguments, by this address, or by this module. */
-  readonly hook: { script(moment: Moment): string; readonly url: string; readonly plugin: string };
+  readonly hook: {
+    script(moment: Moment): string;
+    readonly url: string;
+    readonly plugin: string;
+    readonly proxyPort: number;
+  };
 }
 
 /**
@@ -35,6 +40,8 @@ export interface StateFile {
   readonly returns?: true | readonly string[];
   /** It is kept in step while the session runs, since a refresh on one side ends the other side's token. */
   readonly isLogin?: boolean;
+  /** It is instructions, whose imports later sessions are shown. So a version that has a new import does not go back. */
+  readonly hasImports?: boolean;
   /** Whether a changed member at its top may go back. */
   accepts?(member: unknown): boolean;
   /** Merged into the session's copy. */
@@ -51,6 +58,10 @@ export interface HostSetup {
   readonly files?: Readonly<Record<string, string>>;
   /** What else it reads in the user's home. */
   readonly readable?: readonly string[];
+  /** The names of the instructions that it reads in each folder above the project. */
+  readonly inParents?: readonly string[];
+  /** What the person should hear at the start. */
+  readonly notices?: readonly string[];
   /** The parts of the user's settings that name programs, addresses and variables: MCP servers, hooks, providers. */
   readonly references: readonly unknown[];
   /** Its model's and its login's addresses, as URLs or as patterns of `net` rules. */

@@ -108,7 +108,9 @@ export class StateCopy {
         typeof value === 'number' || /^(?:cached|tips)/.test(path[0] ?? '')
           ? undefined
           : path.find((key) => POWERFUL.test(key));
-      const changes = keptChanges(file).filter((change) => this.state.isSensitive || powerful(change));
+      const changes = keptChanges(file).filter(
+        (change) => this.state.isSensitive || file.hasImports || powerful(change),
+      );
       const settings = [...new Set(changes.flatMap((change) => powerful(change) ?? []))];
       return changes.length > 0 ? [{ file, settings, digest: hash('sha256', JSON.stringify(changes)) }] : [];
     });

@@ -4,6 +4,7 @@ import type { Moment } from '../host.ts';
 import { type HostSetup, hasFlag, type Launch } from '../session/setup.ts';
 import { readSettings, type Settings, tableAt, valueAt } from '../settings-file.ts';
 import { claude } from '../tools/claude.ts';
+import { bedrockHosts, vertexHosts } from './clouds.ts';
 
 const MANAGED = '/etc/claude-code';
 /** Beyond this, a project's folder is named by its beginning and a hash. */
@@ -24,10 +25,12 @@ export function claudeSetup(launch: Launch): HostSetup {
   const account = readSettings(accountFile);
   const layers = [join(state, 'settings.json'), ...managedFiles()].map(readSettings);
   const variables = Object.assign({}, env, ...layers.map((layer) => tableAt(layer, 'env')));
-  const [onAws, onGoogle] = [variables.CLAUDE_CODE_USE_BEDROCK, variables.CLAUDE_CODE_USE_VERTEX].map(
-    (it) => it && it !== '0',
-  );
-  const region = variables.AWS_REGION ?? 'us-east-1';
+  const [onAws, onGoogle, onAzure] = [
+    variables.CLAUDE_CODE_USE_BEDROCK || variables.CLAUDE_CODE_USE_MANTLE,
+    variables.CLAUDE_CODE_USE_VERTEX,
+    variables.CLAUDE_CODE_USE_FOUNDRY,
+  ].map((it) => it && it !== '0');
+  const ofModels = Object.keys(variables).flatMap((name) => (name.startsWith('VERTEX_REGION_') ? variables[name] : []));
   const flagged = args
     .filter((_, at) => /^--(settings|mcp-config|plugin-dir)$/.test(args[at - 1] ?? ''))
     .map((it) => resolve(folder, it));
@@ -52,18 +55,20 @@ export function claudeSetup(launch: Launch): HostSetup {
           '.credentials.json': { returns: true, isLogin: true },
           '.claude.json': { real: accountFile, returns: [...LOGIN, 'theme'] },
           'settings.json': { returns: ['model', 'theme', 'effortLevel'] },
-          'CLAUDE.md': { returns: true },
+          'CLAUDE.md': { returns: true, hasImports: true },
         },
       },
     ],
-    variables: new RegExp(`^(ANTHROPIC|CLAUDE${onAws ? '|AWS' : ''}${onGoogle ? '|GOOGLE|CLOUD_ML' : ''})_`),
+    variables: new RegExp(
+      `^(ANTHROPIC|CLAUDE${onAws ? '|AWS' : ''}${onGoogle ? '|GOOGLE|CLOUD_ML' : ''}${onAzure ? '|AZURE' : ''})_`,
+    ),
     // The first keeps `.claude.json` in the folder. An update or a new plugin could not outlast the session.
     env: {
       CLAUDE_CONFIG_DIR: state,
       DISABLE_AUTOUPDATER: '1',
       CLAUDE_CODE_DISABLE_OFFICIAL_MARKETPLACE_AUTOINSTALL: '1',
     },
-    files: { [`${MANAGED}/managed-settings.d/bailiff.json`]: JSON.stringify(managedSettings(launch)) },
+    files: { [`${MANAGED}/managed-settings.d/bailiff.json`]: JSON.stringify(managedSettings(launch, layers)) },
     readable: [
       ...flagged,
       ...(onAws ? [join(userHome, '.aws')] : []),
@@ -74,6 +79,10 @@ export function claudeSetup(launch: Launch): HostSetup {
           ]
         : []),
     ],
+    inParents: ['CLAUDE.md', 'CLAUDE.local.md', 'AGENTS.md', '.claude/CLAUDE.md', '.claude/rules'],
+    notices: env.CLAUDE_CODE_SSE_PORT
+      ? ['the link to your editor does not reach into a session, so selections and diffs stay in this terminal']
+      : [],
     references: [
       ...layers.flatMap((layer) => NAMING_PROGRAMS.map((key) => layer[key])),
       ...[account, ...[root, folder].map((path) => valueAt(account, 'projects', path))].map((it) =>
@@ -83,12 +92,12 @@ export function claudeSetup(launch: Launch): HostSetup {
     ],
     open: [
       ...['api.anthropic.com', 'platform.claude.com', 'console.anthropic.com', 'claude.ai', 'mcp-proxy.anthropic.com'],
-      ...(onAws ? ['bedrock', 'bedrock-runtime', 'sts'].map((service) => `${service}.${region}.amazonaws.com`) : []),
-      ...(onGoogle
+      ...(onAws ? bedrockHosts(variables, userHome) : []),
+      ...(onGoogle ? vertexHosts([variables.CLOUD_ML_REGION || 'us-east5', ...ofModels]) : []),
+      ...(onAzure
         ? [
-            'oauth2.googleapis.com',
-            'aiplatform.googleapis.com',
-            `${variables.CLOUD_ML_REGION}-aiplatform.googleapis.com`,
+            'login.microsoftonline.com',
+            variables.ANTHROPIC_FOUNDRY_RESOURCE && `${variables.ANTHROPIC_FOUNDRY_RESOURCE}.services.ai.azure.com`,
           ]
         : []),
     ],
@@ -110,12 +119,19 @@ export function claudeSetup(launch: Launch): HostSetup {
 }
 
 /** A file beside the administrator's, which Claude Code merges with theirs. */
-function managedSettings({ hook }: Launch): Settings {
+function managedSettings({ hook }: Launch, layers: readonly Settings[]): Settings {
+  // A session has no route to the user's own proxy. Its proxy goes on through the daemon's.
+  const proxies = layers
+    .flatMap((layer) => Object.keys(tableAt(layer, 'env')))
+    .filter((name) => /^(?:https?|all)_proxy$/i.test(name));
   // Its HTTP hooks would be quicker, but once its own sandbox is on they reach no loopback, and it carries on without.
   const entry = (moment: Moment) => ({ type: 'command', command: `exec /bin/bash ${hook.script(moment)}` });
   const events = Object.entries(claude.events).filter(([, moment]) => moment !== 'end');
   return {
     hooks: Object.fromEntries(events.map(([event, moment]) => [event, [{ hooks: [entry(moment)] }]])),
+    ...(proxies.length > 0 && {
+      env: Object.fromEntries(proxies.map((name) => [name, `http://127.0.0.1:${hook.proxyPort}`])),
+    }),
     // Its own sandbox cannot mount a new /proc inside another.
     sandbox: { enableWeakerNestedSandbox: true },
   };

@@ -3,8 +3,9 @@ import { stringify as stringifyToml } from 'smol-toml';
 import { BailiffError } from '../../protocol/errors.ts';
 import { withExtra } from '../session/merge.ts';
 import type { HostSetup, Launch } from '../session/setup.ts';
-import { parseSettings, readSettings, readText } from '../settings-file.ts';
+import { parseSettings, readSettings, readText, valueAt } from '../settings-file.ts';
 import { codex } from '../tools/codex.ts';
+import { bedrockHosts } from './clouds.ts';
 
 const SYSTEM = '/etc/codex/config.toml';
 const REFERRING = [
@@ -40,6 +41,10 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
   const defaults = { check_for_update_on_startup: false, ...(!hasPlugins && { features: { plugins: false } }) };
   // In its own state folder a worktree would be out of the person's sight, and of the policy's.
   const worktrees = { desktop: { 'git-worktree-root': join(root, '.worktrees') } };
+  const onAws = layers.some((layer) => /^amazon-bedrock/.test(String(layer.model_provider)));
+  const awsRegion = layers
+    .map((layer) => valueAt(layer, 'model_providers', 'amazon-bedrock', 'aws', 'region'))
+    .findLast(Boolean);
   const isLocal =
     args.includes('--oss') || layers.some((layer) => /^(ollama|lmstudio)$/.test(String(layer.model_provider)));
   return {
@@ -53,12 +58,12 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
           '.credentials.json': { returns: true, isLogin: true },
           'config.toml': {},
           'hooks.json': {},
-          'AGENTS.md': { returns: true },
+          'AGENTS.md': { returns: true, hasImports: true },
         },
       },
       { path: join(state, 'rules'), isSensitive: true },
     ],
-    variables: /^(OPENAI|CODEX|AZURE_OPENAI)_/,
+    variables: new RegExp(`^(OPENAI|CODEX|AZURE_OPENAI${onAws ? '|AWS' : ''})_`),
     // It will not start its own sandbox from a home that lies in the temporary folder.
     env: { CODEX_HOME: state, ...(state.startsWith('/tmp/') && { TMPDIR: '/var/tmp' }) },
     files: {
@@ -66,12 +71,18 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
         withExtra(withExtra({ ...defaults, ...worktrees }, system), { hooks: Object.fromEntries(hooks) }),
       ),
     },
-    readable: [join(userHome, '.agents')],
+    readable: [join(userHome, '.agents'), ...(onAws ? [join(userHome, '.aws')] : [])],
     references: [
       readSettings(join(state, 'hooks.json')),
       ...layers.flatMap((layer) => REFERRING.map((key) => ({ [key]: layer[key] }))),
     ],
-    open: ['api.openai.com', 'auth.openai.com', 'chatgpt.com', ...(isLocal ? LOCAL_MODELS : [])],
+    open: [
+      'api.openai.com',
+      'auth.openai.com',
+      'chatgpt.com',
+      ...(isLocal ? LOCAL_MODELS : []),
+      ...(onAws ? bedrockHosts(env, userHome, awsRegion) : []),
+    ],
     quiet: [
       ...(hasPlugins ? ['github.com', 'api.github.com'] : []),
       ...(args.includes('exec') ? [] : ['raw.githubusercontent.com']),

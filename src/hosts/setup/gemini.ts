@@ -5,6 +5,7 @@ import { withExtra } from '../session/merge.ts';
 import { type HostSetup, hasFlag, type Launch } from '../session/setup.ts';
 import { readSettings, readText, type Settings, tableAt } from '../settings-file.ts';
 import { gemini } from '../tools/gemini.ts';
+import { vertexHosts } from './clouds.ts';
 
 const SYSTEM = '/etc/gemini-cli';
 const VARIABLES = /^(GEMINI_|GOOGLE_(API_KEY|APPLICATION_CREDENTIALS|CLOUD_|GENAI_|GEMINI_|VERTEX_)|CODE_ASSIST_)/;
@@ -58,7 +59,7 @@ export function geminiSetup(launch: Launch): HostSetup {
           'mcp-oauth-tokens.json': LOGIN,
           'settings.json': { returns: ['security.auth.selectedType', 'ui.theme', 'model.name'], extra },
           'projects.json': { extra: { projects: { [folder]: project } } },
-          'GEMINI.md': { returns: true },
+          'GEMINI.md': { returns: true, hasImports: true },
         },
       },
       { path: join(state, 'policies'), isSensitive: true },
@@ -77,15 +78,14 @@ export function geminiSetup(launch: Launch): HostSetup {
           ]
         : []),
     ],
+    inParents: ['GEMINI.md'],
     references: [
       ...layers.flatMap(({ mcpServers, hooks, tools }) => [mcpServers, hooks, tools]),
       ...extensions.map((name) => readSettings(join(state, 'extensions', name, 'gemini-extension.json')).mcpServers),
     ],
     open: [
       ...['generativelanguage', 'cloudcode-pa', 'oauth2', 'www'].map((service) => `${service}.googleapis.com`),
-      ...(onVertex
-        ? ['aiplatform.googleapis.com', `${variables.GOOGLE_CLOUD_LOCATION}-aiplatform.googleapis.com`]
-        : []),
+      ...(onVertex ? vertexHosts([variables.GOOGLE_CLOUD_LOCATION]) : []),
       variables.CODE_ASSIST_ENDPOINT,
     ],
     quiet: ['play.googleapis.com'],

@@ -1,9 +1,10 @@
 import { existsSync, lstatSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { clearName } from '../../home/clear-name.ts';
 import { withExtra } from '../session/merge.ts';
 import type { HostSetup, Launch } from '../session/setup.ts';
-import { parseSettings, readSettings, tableAt, valueAt } from '../settings-file.ts';
+import { parseSettings, readSettings, readText, tableAt, valueAt } from '../settings-file.ts';
+import { bedrockHosts, vertexHosts } from './clouds.ts';
 
 const CODE = ['plugin', 'plugins', 'tool', 'tools'];
 const PROMPTS = ['agent', 'agents', 'command', 'commands', 'mode', 'modes', 'skill', 'skills', 'themes'];
@@ -45,6 +46,31 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
       ? [{ keys, hosts: [...(PROVIDERS[id]?.hosts ?? []), valueAt(catalogue, id, 'api')] }]
       : [];
   });
+  // It does not start without a file that its settings include.
+  const included = [...files, env.OPENCODE_CONFIG ?? ''].flatMap((file) =>
+    [...(readText(file) ?? '').matchAll(/\{file:([^}]+)\}/g)].map(([, path = '']) =>
+      resolve(dirname(file), path.replace(/^~(?=\/)/, userHome)),
+    ),
+  );
+  const optionOf = (id: string, name: string) =>
+    layers.map((layer) => valueAt(layer, 'provider', id, 'options', name)).findLast(Boolean);
+  const isChosen = (id: string) =>
+    chosen.includes(id) || layers.some(({ model }) => String(model).startsWith(`${id}/`));
+  const [onAws, onGoogle] = [
+    isChosen('amazon-bedrock'),
+    isChosen('google-vertex') || isChosen('google-vertex-anthropic'),
+  ];
+  const azure = optionOf('azure', 'resourceName') ?? env.AZURE_RESOURCE_NAME;
+  const location =
+    optionOf('google-vertex', 'location') ??
+    env.GOOGLE_VERTEX_LOCATION ??
+    env.GOOGLE_CLOUD_LOCATION ??
+    env.VERTEX_LOCATION;
+  const clouds = [
+    ...(onAws ? bedrockHosts(env, userHome, optionOf('amazon-bedrock', 'region')) : []),
+    ...(onGoogle ? vertexHosts([location ?? 'us-central1']) : []),
+    ...(azure ? [`${azure}.openai.azure.com`] : []),
+  ];
   const isInstalled = existsSync(join(config, 'node_modules'));
   const hasOwnCode = CODE.some((name) => existsSync(join(config, name)));
   return {
@@ -52,7 +78,7 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
       {
         path: config,
         readOnly: [...CODE, ...PROMPTS, 'node_modules'],
-        files: { 'AGENTS.md': { returns: true }, 'opencode.json': {} },
+        files: { 'AGENTS.md': { returns: true, hasImports: true }, 'opencode.json': {} },
       },
       {
         path: data,
@@ -70,7 +96,9 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
       },
       { path: cache, readOnly: ['packages'], files: { 'models.json': {} } },
     ],
-    variables: new RegExp(`^(OPENCODE_.*|${providers.flatMap(({ keys }) => keys).join('|')})$`),
+    variables: new RegExp(
+      `^(OPENCODE_.*|${onAws ? 'AWS_.*|' : ''}${onGoogle ? 'GOOGLE_.*|' : ''}${azure ? 'AZURE_API_KEY|' : ''}${providers.flatMap(({ keys }) => keys).join('|')})$`,
+    ),
     env: {
       ...{ XDG_CONFIG_HOME: join(config, '..'), XDG_DATA_HOME: join(data, '..') },
       ...{ XDG_STATE_HOME: join(state, '..'), XDG_CACHE_HOME: join(cache, '..') },
@@ -82,17 +110,26 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
     readable: [
       env.OPENCODE_CONFIG ?? '',
       env.OPENCODE_CONFIG_DIR ?? '',
+      ...(onAws ? [join(userHome, '.aws')] : []),
+      ...(onGoogle
+        ? [env.GOOGLE_APPLICATION_CREDENTIALS ?? join(userHome, '.config/gcloud/application_default_credentials.json')]
+        : []),
+      // Such a file may be its key, which the user means it to have.
+      ...included,
       ...['.agents', '.claude/skills', '.claude/CLAUDE.md'].map((it) => join(userHome, it)),
     ],
-    references: layers.flatMap(({ provider, mcp, plugin, instructions, formatter, lsp }) => [
-      provider,
-      mcp,
-      plugin,
-      instructions,
-      formatter,
-      lsp,
-    ]),
-    open: ['opencode.ai', 'models.dev', 'models.opencode.ai', ...providers.flatMap(({ hosts }) => hosts)],
+    references: [
+      ...layers.flatMap(({ provider, mcp, plugin, instructions, formatter, lsp }) => [
+        provider,
+        mcp,
+        plugin,
+        instructions,
+        formatter,
+        lsp,
+      ]),
+      ...included,
+    ],
+    open: ['opencode.ai', 'models.dev', 'models.opencode.ai', ...providers.flatMap(({ hosts }) => hosts), ...clouds],
     quiet: [],
     isInteractive: false,
     async exchange(direction, copyOf) {

@@ -6,12 +6,14 @@ import type { Bailiff } from '../../engine/bailiff.ts';
 import { subjectOf } from '../../engine/recorder.ts';
 import type { SessionRules } from '../../engine/sessions/rules.ts';
 import type { Session } from '../../engine/sessions/session.ts';
+import { explainFailures, offerShare } from '../../engine/sessions/sharing.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
 import { printedBy, readEvent } from '../../hosts/event.ts';
 import { type HookEvent, type Host, tellModel } from '../../hosts/host.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { isRefusal, messageOf } from '../../protocol/errors.ts';
 import { isBuiltIn } from '../../protocol/intents.ts';
+import { notShown } from '../../protocol/not-shown.ts';
 import type { Intent, Payload, Result } from '../../protocol/result.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
 import { customIntent, type HookCaller, propose, questionOf, refusalOf } from './caller.ts';
@@ -101,6 +103,7 @@ export class SessionHooks {
         return host.deny(intent.name === 'read_file' ? hiddenBy(result) : (refusalOf(result) ?? ''));
       }
     }
+    await this.#askForReads(event, intents);
     const writes = this.#pathsWritten(event, intents);
     // A call that only looks holds no round off.
     await session.beginCall(callKey(host, event), onlyLooks(intents) ? 0 : undefined, {
@@ -122,7 +125,7 @@ export class SessionHooks {
     for (const { name, payload } of intents) {
       if (name !== 'run_shell') continue;
       const printed = { texts: printedBy(event), folder: resolve(event.cwd, String(payload.cwd ?? '.')) };
-      for (const warning of session.sandbox.explain(printed)) session.report.warn(warning);
+      for (const warning of await explainFailures(this.#bailiff, session, printed)) session.report.warn(warning);
     }
     return host.isUnheard?.(event) ? undefined : this.#tell(event);
   }
@@ -136,6 +139,19 @@ export class SessionHooks {
   #tell(event: HookEvent): object | undefined {
     const notices = this.#session.takeNotices();
     return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
+  }
+
+  /** A host's own tool is about to read outside the workspace, perhaps a file that the person has named. */
+  async #askForReads({ cwd }: HookEvent, intents: readonly Intent[]): Promise<void> {
+    const session = this.#session;
+    for (const { name, payload } of intents) {
+      const path = resolve(cwd, String(payload.target));
+      if (name !== 'read_file' || !session.sandbox.canShare(path)) continue;
+      const held = await offerShare(this.#bailiff, session, path);
+      await this.#bailiff.sessions.follower.caughtUp();
+      await session.holds.answered(held === undefined ? [] : [held]);
+      if (!session.sandbox.shows(path) && session.isNews(notShown(path))) session.report.warn(notShown(path));
+    }
   }
 
   /** The workspace's paths that one of the host's own file tools names. */

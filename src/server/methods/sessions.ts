@@ -1,5 +1,6 @@
-import { isAbsolute } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import { z } from 'zod';
+import { explainFailures, share } from '../../engine/sessions/sharing.ts';
 import { endSession, nextOfWrapped, openWrapped, programOf } from '../../engine/sessions/wrap.ts';
 import { hooksFor } from '../hooks/session-hooks.ts';
 import { type Method, method } from './method.ts';
@@ -8,11 +9,22 @@ import { machineOperator } from './workspaces.ts';
 const text = z.string().refine((value) => !value.includes('\0'), 'must not contain a NUL character');
 const id = z.object({ id: z.string("expected a session's id").min(1).max(128) });
 const path = text.refine(isAbsolute, 'expected an absolute path');
+const limit = z.string().regex(/^(?:\d+|unlimited)$/);
 const open = z.object({
   folder: path,
   argv: z.array(text).min(1),
   env: z.record(text, text),
   host: z.string().optional(),
+  share: z.array(path).optional(),
+  inherited: z
+    .object({
+      umask: z.string().regex(/^[0-7]{3,4}$/),
+      open_files: limit,
+      stack_kib: limit,
+      entered: z.object({ folder: path, link: path, target: path }).optional(),
+      descriptors: z.array(z.object({ number: z.int().min(3).max(255), is_output: z.boolean() })),
+    })
+    .optional(),
   profile: z
     .object({
       env: z.record(text, text),
@@ -20,6 +32,7 @@ const open = z.object({
       open: z.array(text),
       quiet: z.array(text),
       heldPermissions: z.object({ savedIn: text, shownAt: path }).optional(),
+      setup: z.object({ files: z.array(path), folders: z.array(path) }).optional(),
       // Earlier releases send this, and it has no effect.
       keptWhileHeld: z.array(text).optional(),
       attended: z.boolean(),
@@ -39,6 +52,14 @@ export const SESSION_METHODS = {
     sessions: await bailiff.sessions.list(principal),
   })),
   'sessions.end': method('agent', id, ({ bailiff, principal }, params) => endSession(bailiff, principal, params.id)),
+  'sessions.share': method(
+    'operator',
+    z.strictObject({ path, folder: path, session: id.shape.id.optional(), always: z.boolean().optional() }),
+    ({ bailiff, principal }, params) => {
+      machineOperator(principal);
+      return share(bailiff, principal, { ...params, path: resolve(params.path) });
+    },
+  ),
   // For `bailiff health`. A daemon may lack what the shell has, such as a program on its PATH or an AppArmor profile.
   'wrap.try': method('operator', z.object({}), async ({ bailiff, principal }) => {
     machineOperator(principal);
@@ -71,6 +92,15 @@ export const SESSION_METHODS = {
     if (params.open) await session.queueStopped();
     return { holds: session.holds.waiting.map(({ hold }) => hold.id) };
   }),
+  'wrap.explain': method(
+    'operator',
+    id.extend({ text: z.string(), folder: path }),
+    async ({ bailiff, principal }, params) => {
+      machineOperator(principal);
+      const { session } = programOf(bailiff, params.id);
+      return { warnings: await explainFailures(bailiff, session, { texts: [params.text], folder: params.folder }) };
+    },
+  ),
   'wrap.next': method('operator', id, ({ bailiff, principal }, params) => {
     machineOperator(principal);
     return nextOfWrapped(bailiff, params.id);

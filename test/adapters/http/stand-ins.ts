@@ -7,7 +7,7 @@ import { Gateway } from '../../../adapters/gateway/gateway.ts';
 import { commandJudge } from '../../../adapters/gateway/host-judge.ts';
 import { Warnings } from '../../../adapters/gateway/warnings.ts';
 import { createEgress } from '../../../adapters/http/egress.ts';
-import { PROXY_PORT } from '../../../adapters/sandbox/network/namespace.ts';
+import { PROXY_PORT } from '../../../src/engine/sessions/runtime.ts';
 
 /** A loopback HTTP server that keeps what it was sent, and stops when the test ends. */
 export async function site(answer = (_request, response) => response.end('hello'), tls = undefined) {

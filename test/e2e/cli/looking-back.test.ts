@@ -41,7 +41,7 @@ test('a session is listed, compared and undone by its short id', async () => {
   const { screen } = await onTerminal(project, ['diff'], { env: { PAGER: "sed 's/^/paged /'" } });
   expect(screen).toMatch(new RegExp(`paged Session ${session} in .*\npaged 2 files changed, 30 lines added`));
   expect(screen).toMatch(/logo.png +\(binary.*\n.*· \.git\/ \(\d+ changes\)\n[\s\S]*left out \(1 file: node_modules\)/);
-  const patch = await cli(project, 'diff');
+  const patch = await cli(project, 'diff', '--all');
   expect(patch).toMatchObject({ code: 0, stderr: '', stdout: expect.stringContaining('+++ b/node_modules/p/i.js') });
 
   project.person('echo mine >> a.txt');

@@ -20,7 +20,15 @@ interface Prepared {
 export function choicesFor({ hold }: Inspection): Choice[] {
   const isByPolicy = hold?.reason_code === 'NO_RULE' || hold?.reason_code === 'HOLD_RULE';
   return [
-    { key: 'a', label: hold?.stale_path === undefined ? 'approve once' : 'approve and merge' },
+    {
+      key: 'a',
+      label:
+        hold?.stale_path === undefined
+          ? hold?.intent === 'share'
+            ? 'let it in'
+            : 'approve once'
+          : 'approve and merge',
+    },
     ...(hold?.for_session ? [{ key: 't', label: 'for this session' } as const] : []),
     ...(isByPolicy ? [{ key: 'A', label: 'always' } as const] : []),
     { key: 'r', label: 'reject' },
@@ -41,6 +49,7 @@ export async function prepareChoice(
   if (key === 'r') return { decide: (note) => connection.call('reject', { ...shown, note }) };
   const approve = (scope?: string) =>
     connection.call<Result>('approve', { ...shown, scope, merge: hold?.stale_path !== undefined });
+  if (key === 'A' && hold?.intent === 'share') return { decide: () => approve('always') };
   if (key !== 'A') return { decide: () => approve(key === 't' ? 'session' : undefined) };
   const { file, patch } = await connection.call<Allowance>('policy.allow', { id, dry_run: true });
   if (patch === '') return { decide: () => approve() };

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { implement } from '../../invocation.ts';
+import { collect, implement } from '../../invocation.ts';
 import { runWrapped } from '../../wrap/run.ts';
 
 export function define(command: Command): void {
@@ -9,12 +9,18 @@ export function define(command: Command): void {
     )
     .argument('[program...]', 'a program and its arguments (default: your shell)')
     .option('--host <name>', 'the agent host that the program is: claude, codex, gemini or opencode')
+    .option('--share <path>', 'show this file or folder too, read-only; may be repeated', collect)
     .passThroughOptions();
-  implement<{ host?: string }>(command, ['bailiff wrap -- npm test', 'bailiff wrap'], (invocation) => {
-    const { args, options } = invocation;
-    return runWrapped(invocation, {
-      argv: args.length > 0 ? args : [process.env.SHELL || '/bin/bash'],
-      host: options.host,
-    });
-  });
+  implement<{ host?: string; share?: string[] }>(
+    command,
+    ['bailiff wrap -- npm test', 'bailiff wrap'],
+    (invocation) => {
+      const { args, options } = invocation;
+      return runWrapped(invocation, {
+        argv: args.length > 0 ? args : [process.env.SHELL || '/bin/bash'],
+        host: options.host,
+        share: options.share,
+      });
+    },
+  );
 }

@@ -1,4 +1,6 @@
 // Holds in each real host's terminal interface. The tests of a block are the steps of one conversation.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { HAS_HOSTS, HostRig } from '../../../support/hosts/rig.ts';
@@ -6,7 +8,7 @@ import { HAS_HOSTS, HostRig } from '../../../support/hosts/rig.ts';
 const CI = '.github/workflows/ci.yml';
 
 describe.skipIf(!HAS_HOSTS).each([
-  { name: 'claude', args: ['--permission-mode', 'default', '--allowedTools', 'Bash'], ready: /❯/ },
+  { name: 'claude', args: ['--permission-mode', 'default', '--allowedTools', 'Bash,Read'], ready: /❯/ },
   { name: 'codex', args: ['-s', 'workspace-write', '-a', 'never'], ready: /›/ },
   { name: 'gemini', args: ['-y'], ready: /Type your message/ },
   { name: 'opencode', args: [], ready: /Ask anything/ },
@@ -57,6 +59,20 @@ describe.skipIf(!HAS_HOSTS).each([
     await person.reject('keep it on push');
     expect(await told).toMatch(/The user rejected .*keep it on push/);
     expect(site.read(CI)).toContain('on: push');
+  });
+
+  test('a file outside the workspace is let in with one key, and the read goes on', async () => {
+    writeFileSync(join(site.userHome, 'named.txt'), 'from the home\n');
+    site.own();
+    const path = join(site.userHome, 'named.txt');
+    // Only Claude Code's own tool reads outside its project when the test starts it so.
+    const told = name === 'claude' ? agent.read(path) : agent.sh(`cat ${path}`);
+    await person.review();
+    expect(person.screen()).toContain('named.txt');
+    await person.answer('a');
+    expect(await told).toContain(name === 'claude' ? 'from the home' : 'bailiff share');
+    await person.hides(/to review|\[r\] reject/);
+    expect(await agent.sh(`cat ${path}`)).toContain('from the home');
   });
 
   test("a command's hold outlasts a resize and the turn, and the answer comes with the next prompt", async () => {

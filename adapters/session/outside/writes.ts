@@ -1,16 +1,16 @@
 // A session's home and /tmp are its own. A write there succeeds as it would outside, and the person never finds the file.
 import { readdirSync, type Stats } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import { errnoOf } from '../../src/protocol/errors.ts';
-import type { Warning } from '../../src/protocol/result.ts';
-import { shortId } from '../../src/protocol/short-id.ts';
-import { isWithin } from '../../src/protocol/text/is-within.ts';
-import { childOf, shown } from '../paths/names.ts';
-import { type State, statAt, TIME_SLACK_MS } from '../paths/state.ts';
-import { PathWalker } from '../paths/walker.ts';
-import { homeOf } from '../sandbox/layout/machine.ts';
-import { isShown } from '../sandbox/layout/shown-paths.ts';
-import type { Sandbox } from '../sandbox/sandbox.ts';
+import { errnoOf } from '../../../src/protocol/errors.ts';
+import type { Warning } from '../../../src/protocol/result.ts';
+import { shortId } from '../../../src/protocol/short-id.ts';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { childOf, shown } from '../../paths/names.ts';
+import { type State, statAt, TIME_SLACK_MS } from '../../paths/state.ts';
+import { PathWalker } from '../../paths/walker.ts';
+import { homeOf } from '../../sandbox/layout/machine.ts';
+import { isShown } from '../../sandbox/layout/shown-paths.ts';
+import type { Sandbox } from '../../sandbox/sandbox.ts';
 
 const MAX_LOOKED_AT = 200;
 /** Of the hidden names in a home, a person goes looking only for these. The rest are tools' own. */
