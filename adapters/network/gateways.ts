@@ -11,6 +11,7 @@ import type { MachinePorts } from '../gateway/published-ports.ts';
 import type { Warnings } from '../gateway/warnings.ts';
 import { gitService } from '../git/service.ts';
 import type { Egress } from '../http/egress.ts';
+import type { Environment } from '../http/upstream.ts';
 import { lendService } from '../lend/service.ts';
 import { Registries } from '../registry/registries.ts';
 import { registryService } from '../registry/service.ts';
@@ -70,12 +71,9 @@ export class Gateways {
     this.#provisioner = new Provisioner(this.#registries, this.#scratch);
   }
 
-  provide(
-    { workspace, otherRoots }: Scope,
-    { lentPrograms }: Terms,
-    searchPath = process.env.PATH ?? '',
-  ): Promise<Provisions> {
-    return this.#provisioner.provide({ lentPrograms, searchPath, roots: [workspace.root, ...otherRoots] });
+  provide({ workspace, otherRoots }: Scope, { lentPrograms }: Terms, ofShell: Environment = {}): Promise<Provisions> {
+    const searchPath = ofShell.PATH ?? process.env.PATH ?? '';
+    return this.#provisioner.provide({ lentPrograms, searchPath, ofShell, roots: [workspace.root, ...otherRoots] });
   }
 
   termsOf(origin: Origin): Terms | undefined {

@@ -4,6 +4,7 @@ import { delimiter, isAbsolute, join } from 'node:path';
 import { execa } from 'execa';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { isProgram } from '../confinement/programs.ts';
+import type { Environment } from '../http/upstream.ts';
 import { realPathOf } from '../paths/real-path.ts';
 import type { StandInCertificate } from '../registry/certificate.ts';
 import type { Registries, RegistryProvisions } from '../registry/registries.ts';
@@ -17,6 +18,8 @@ export interface ProvisionRequest {
   /** The workspaces, from which no git is taken. */
   readonly roots: readonly string[];
   readonly searchPath: string;
+  /** The variables of the shell that started a session. */
+  readonly ofShell: Environment;
 }
 
 export class Provisioner {
@@ -32,7 +35,7 @@ export class Provisioner {
   }
 
   async provide(request: ProvisionRequest): Promise<Provisions> {
-    const given = await this.#registries.provisions();
+    const given = await this.#registries.provisions(request.ofShell);
     const key = JSON.stringify([request.lentPrograms, request.searchPath, given.key]);
     const made = this.#made.get(key) ?? this.#make(request, given);
     this.#made.set(key, made);

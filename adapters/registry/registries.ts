@@ -27,7 +27,7 @@ export class Registries {
   readonly #env: Environment;
   readonly #folder: () => Promise<string>;
   #read: { at: number; settings: ReturnType<typeof readToolSettings> } | undefined;
-  #trust: { key: string; made: Promise<Omit<RegistryProvisions, 'key' | 'variables'>> } | undefined;
+  readonly #trust = new Map<string, Promise<Omit<RegistryProvisions, 'key' | 'variables'>>>();
   #upstream: SecureContext | undefined;
 
   constructor(env: Environment, folder: () => Promise<string>) {
@@ -45,22 +45,24 @@ export class Registries {
     return this.#upstream;
   }
 
-  async provisions(): Promise<RegistryProvisions> {
-    const { variables, trusted } = this.#settings();
+  /** `ofShell` is a session's environment, which may name certificates that the daemon's does not. */
+  async provisions(ofShell: Environment = {}): Promise<RegistryProvisions> {
+    const { variables, trusted: ofTools } = this.#settings();
+    const more = TRUST_VARIABLES.flatMap((name) => (ofShell[name] === this.#env[name] ? [] : (ofShell[name] ?? [])));
     const secure = this.withTokens().filter(({ url }) => url.protocol === 'https:');
     const hosts = [...new Set(secure.map(({ url }) => destinationOf(url).host))].sort();
     // A certificate is made anew well before it expires.
-    const key = JSON.stringify([hosts, trusted, Math.floor(Date.now() / 1e10)]);
-    if (this.#trust?.key !== key) {
-      this.#trust = { key, made: this.#makeTrust(hosts, trusted) };
-      this.#upstream = undefined;
-    }
-    return { key, variables, ...(await this.#trust.made) };
+    const key = JSON.stringify([hosts, ofTools, more, Math.floor(Date.now() / 1e10)]);
+    const made = this.#trust.get(key) ?? this.#makeTrust(hosts, ofTools, more);
+    if (!this.#trust.has(key)) this.#upstream = undefined;
+    this.#trust.set(key, made);
+    return { key, variables, ...(await made) };
   }
 
   async #makeTrust(
     hosts: readonly string[],
     trusted: readonly (string | undefined)[],
+    more: readonly string[],
   ): Promise<Omit<RegistryProvisions, 'key' | 'variables'>> {
     const certificate =
       hosts.length > 0 ? await makeCertificate(hosts, await this.#folder()).catch(() => undefined) : undefined;
@@ -68,10 +70,10 @@ export class Registries {
     const areVisible = [...given.map(([, file]) => file), ...trusted].every((file) =>
       /^\/(?:etc|usr)\//.test(file ?? ''),
     );
-    if (!certificate && areVisible) return { trust: Object.fromEntries(given), files: [] };
+    if (!certificate && areVisible && more.length === 0) return { trust: Object.fromEntries(given), files: [] };
 
     const own = certificate ? [certificate.authority] : [];
-    const all = trustedRoots(this.#env, trusted);
+    const all = trustedRoots(this.#env, [...trusted, ...more]);
     const usual = new Set(trustedRoots({}));
     const bundled = [...TRUST_VARIABLES, 'GIT_SSL_CAINFO', ...(trusted.length > 0 ? ['npm_config_cafile'] : [])];
     return {

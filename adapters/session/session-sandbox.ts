@@ -81,7 +81,7 @@ export class LastingSandbox implements SessionSandbox {
       if (!isRefusal(now)) rules = now;
       return rules;
     };
-    const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env?.PATH);
+    const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env);
     const broker = prepareJournal(rules.scope, id, deps.maxKeptBytes);
     const permissions = profile.heldPermissions && new HeldPermissions(profile.heldPermissions, broker.journal);
     const { workspace, home, otherRoots } = rules.scope;

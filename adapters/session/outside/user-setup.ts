@@ -115,12 +115,7 @@ export class UserSetup {
       (stats.isFile() && (stats.mode & 0o100) !== 0);
     if (why === 'mentioned' && !isScript && !this.#areSettingsOf(path, text, by)) return;
     this.#seen.add(path);
-    const isPublic =
-      why === 'certificates' &&
-      real !== undefined &&
-      stats.isFile() &&
-      stats.size < MAX_BUNDLE_BYTES &&
-      isCertificates(real);
+    const isPublic = why === 'certificates' && real !== undefined && stats.isFile() && isCertificates(real);
     if (why === 'certificates' && stats.isFile() && !isPublic) return;
     if (real !== undefined && !isPublic && [path, real].some((it) => isCredential(it, terms))) return;
     const isTooWide = real === undefined || [home, '/tmp', ...closed].some((it) => isWithin(real, it));
@@ -176,7 +171,7 @@ export class UserSetup {
     const { terms } = this.#request;
     const isClosed = (each: string) =>
       hasCertificates
-        ? /PRIVATE KEY/.test(this.#files.read(each)?.text ?? '')
+        ? statSync(each).isFile() && !isCertificates(each)
         : isCredential(each, terms, real) || each.endsWith('/.git');
     const found = walk(real, isClosed, MAX_ENTRIES);
     const isNew = !this.#isShown(path);
@@ -255,7 +250,7 @@ export class UserSetup {
 
 /** Many such files have a name that would pass for a key's. */
 function isCertificates(file: string): boolean {
-  const text = unlessGone(() => readFileSync(file, 'latin1')) ?? '';
+  const text = unlessGone(() => (statSync(file).size < MAX_BUNDLE_BYTES ? readFileSync(file, 'latin1') : '')) ?? '';
   return text.includes('CERTIFICATE-----') && !text.includes('PRIVATE KEY');
 }
 

@@ -119,10 +119,11 @@ export async function openWrapped(
   );
   const lacking = session.sandbox
     .lacking()
+    .filter(({ path }) => !unseen.includes(path))
     .slice(0, MAX_NOTICES)
     .map(
       ({ path, neededBy }) =>
-        `${neededBy ? `${neededBy} needs what is missing here, and may not work` : 'the project points outside'}: ${notShown(path).message}`,
+        `${neededBy ? `${neededBy} needs what is missing here, and may not work` : 'the project refers to what is missing here'}: ${notShown(path).message}`,
     );
   const notices = [...failures, ...lacking, ...(await newlyWithheld(bailiff, session, withheld, argv))];
   for (const message of lacking) if (host) session.report.warn({ code: 'TOLD_AT_START', message });

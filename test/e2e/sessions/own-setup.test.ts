@@ -74,12 +74,15 @@ describe('a wrapped program takes from the shell', () => {
     const certificate = '-----BEGIN CERTIFICATE-----\n';
     const p = await project({
       'certs/ca.pem': certificate,
+      'certs/both.pem': `${certificate}madeUp\n-----END CERTIFICATE-----\n-----BEGIN PRIVATE KEY-----\n`,
       'certs/me.pem': `${certificate}-----BEGIN PRIVATE KEY-----\n`,
     });
     const { stdout } = await p.typed(
       'CURL_CA_BUNDLE=~/certs/ca.pem CLIENT_CERT=~/certs/me.pem wrap sh -c "cat ~/certs/*"',
     );
     expect(stdout).toBe(certificate);
+    const bundle = await p.typed(`PIP_CERT=~/certs/both.pem wrap sh -c 'cat "$PIP_CERT" "$NODE_EXTRA_CA_CERTS"'`);
+    expect(bundle.stdout.match(/madeUp|PRIVATE/g)).toEqual(['madeUp', 'madeUp']);
   });
 });
 

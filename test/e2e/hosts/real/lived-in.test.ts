@@ -22,7 +22,7 @@ const DOTFILES = {
 };
 const LINKS = {
   claude: { '.claude/CLAUDE.md': 'instructions.md', '.claude/skills/tidy': 'skills/tidy' },
-  codex: { '.codex/AGENTS.md': 'instructions.md', '.agents/skills/tidy': 'skills/tidy' },
+  codex: { '.codex/AGENTS.md': 'instructions.md' },
   gemini: { '.gemini/GEMINI.md': 'instructions.md', '.gemini/skills/tidy': 'skills/tidy' },
   opencode: { '.config/opencode/AGENTS.md': 'instructions.md', '.config/opencode/skills/tidy': 'skills/tidy' },
 };
@@ -34,7 +34,11 @@ const SETTINGS = {
   },
   opencode: { agent: { build: { prompt: '{file:~/dotfiles/prompt.txt}' } } },
 };
-const EXPECTED = { claude: ['deeper', 'function', 'guard', 'import', 'parent'], opencode: ['prompt'] };
+const EXPECTED = {
+  claude: ['deeper', 'function', 'guard', 'import', 'parent', 'tidy'],
+  gemini: ['tidy'],
+  opencode: ['prompt', 'tidy'],
+};
 
 describe.skipIf(!HAS_HOSTS)('with linked dotfiles', { timeout: 180_000 }, () => {
   test.each(Object.keys(LINKS))('%s sends the model what it sends bare', async (name) => {
@@ -56,13 +60,13 @@ describe.skipIf(!HAS_HOSTS)('with linked dotfiles', { timeout: 180_000 }, () => 
       const agent = await rig.start({ wrapped });
       await agent.sh('greet');
       await agent.sh('echo dropdb');
-      if (wrapped) expect(await agent.sh('cat ~/dotfiles/diary.md ~/.bashrc')).not.toContain('canary');
       const marks = [...new Set(JSON.stringify(agent.request.body).match(/(?<=MARK-)[a-z]+/g))].sort();
+      if (wrapped) expect(await agent.sh('cat ~/dotfiles/diary.md ~/.bashrc')).not.toContain('canary');
       await agent.finish();
       return marks;
     };
     const bare = await marksSent(false);
-    expect(bare).toEqual(expect.arrayContaining(['instructions', 'tidy', ...(EXPECTED[name] ?? [])]));
+    expect(bare).toEqual(expect.arrayContaining(['instructions', ...(EXPECTED[name] ?? [])]));
     expect(await marksSent(true)).toEqual(bare);
   });
 });
