@@ -18,6 +18,9 @@ import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
 import { requireProjectFolder, workspaceFor } from './workspace.ts';
 
+const EDITOR_MODE = /^(?:acp|--(?:experimental-?)?acp(?:=.*)?)$/i;
+const EDITOR_ACTS =
+  'under the Agent Client Protocol your editor reads, writes and runs things for the agent, outside the session; Bailiff neither judges nor logs those';
 const PASSED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGTSTP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'] as const;
 
 /** Bash's own start-up files set the prompt, so it is marked just before it is shown. */
@@ -59,6 +62,7 @@ export async function runWrapped(
       ...shared
         .slice(share.length)
         .map((path) => `${path} is shown read-only, since a session writes only in its workspace`),
+      ...(argv.some((word) => EDITOR_MODE.test(word)) ? [EDITOR_ACTS] : []),
       ...(opened.notices ?? []),
       ...(hosted?.notices ?? []),
     ])
