@@ -144,5 +144,6 @@ test("only the user's own settings open addresses, variables and files", async (
     false,
   ]);
   const sources = profile.mounts.map(({ source }) => source.replace(userHome, '~'));
-  expect(sources.filter((it) => /^~(?!\/.claude)|other|projects$/.test(it))).toEqual(['~/srv']);
+  expect(sources.filter((it) => /^~(?!\/.claude)|other|projects$/.test(it))).toEqual([]);
+  expect(profile.setup.files.filter((it) => /srv|Documents/.test(it))).toEqual([`${userHome}/srv`]);
 });

@@ -1,6 +1,6 @@
 /** How `--help` lists the commands, the daily ones first. One that is not named here comes under "Other". */
 export const GROUPS: Readonly<Record<string, readonly string[]>> = {
-  'Run an agent:': ['claude', 'codex', 'gemini', 'opencode', 'wrap'],
+  'Run an agent:': ['claude', 'codex', 'gemini', 'opencode', 'wrap', 'share'],
   'Look back:': ['status', 'log', 'diff', 'undo', 'show', 'sessions'],
   'Decide:': ['holds', 'review', 'approve', 'reject', 'allow', 'cancel', 'console'],
   'Set up:': ['init', 'forget', 'integrate', 'policy', 'enforce', 'observe', 'completion'],

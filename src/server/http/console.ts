@@ -23,7 +23,7 @@ const TYPES: Readonly<Record<string, string>> = {
 };
 // The page, and the few modules of the client that it shares.
 const SERVED =
-  /^(?:console\/page\/(?:parts\/|views\/)?[a-z-]+\.(?:js|css|svg|html)|client\/(?:channel|web-pipe)\.js|protocol\/(?:ending|errors|folded|short-id|visible)\.js)$/;
+  /^(?:console\/page\/(?:parts\/|views\/)?[a-z-]+\.(?:js|css|svg|html)|client\/(?:channel|web-pipe)\.js|protocol\/(?:build-output|ending|errors|folded|short-id|visible)\.js)$/;
 
 function file(path: string): Reply {
   try {

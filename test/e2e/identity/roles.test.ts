@@ -41,7 +41,8 @@ const METHODS = {
     tokens.rotate, workspaces.init, workspaces.forget, policy.read, policy.mode, policy.publish, audit.archive, agents.add, agents.list,
     agents.get, agents.suspend, agents.resume, agents.revoke, agents.token, inventory, oauth.clients, oauth.grant,
     oauth.revoke, behaviour.list, alerts.list, alerts.acknowledge, alerts.resolve, vault.rotate, audit.verify,
-    policy.allow, wrap.open, wrap.start, wrap.next, wrap.signal, wrap.try`,
+    policy.allow, wrap.open, wrap.start, wrap.next, wrap.signal, wrap.try, wrap.watch, wrap.review, wrap.explain,
+    sessions.share`,
 };
 const rowsOf = (table) =>
   Object.entries(table).flatMap(([role, names]) => names.split(/,\s+/).map((name) => [name, role]));

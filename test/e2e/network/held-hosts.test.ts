@@ -35,12 +35,15 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
     await expect.poll(() => told).toContain(`bailiff approve ${hold.id.slice(-8)}`);
     await approve(hold.id);
     const result = await running;
-    expect([result.output.stdout, result.warnings]).toEqual(['hello'.repeat(5), undefined]);
+    expect([result.output.stdout, result.warnings]).toEqual([
+      'hello'.repeat(5),
+      [expect.objectContaining({ code: 'HOLD_APPROVED' })],
+    ]);
 
     const again = project.run(`curl -sS ${url}; curl -sS ${url}`);
     await rig.operator.reject((await nextHold(project)).id, 'not that one');
     expect(await again).toMatchObject({
-      warnings: refusal('not that one'),
+      warnings: [{ code: 'HOLD_REJECTED' }, ...refusal('not that one')],
       output: { stdout: expect.stringContaining('not that one') },
     });
     expect([seen.length, await project.holds()]).toEqual([5, []]);

@@ -36,7 +36,10 @@ describe.each(ACCOUNTS)('hidden files, for $who,', ({ user }) => {
       expect(p.person('cat d/.env')).toBe(`${SECRET}MORE=1\n`);
       await run(p, "sed -i '1i FIRST=1' d/.env");
       for (const { id } of await p.holds()) await rig.operator.call('approve', { id });
-      expect(p.person('cat d/.env')).toBe(`${SECRET}MORE=1\n`);
+      expect(p.person('cat d/.env')).toBe(`FIRST=1\n${SECRET}MORE=1\n`);
+      await run(p, "sed -i 's/^TOKEN=/OTHER=/' d/.env");
+      for (const { id } of await p.holds()) await rig.operator.call('approve', { id });
+      expect(p.person('cat d/.env')).toBe(`FIRST=1\n${SECRET}MORE=1\n`);
     });
 
     it("move with their folder, on their rule's verdict", async () => {
@@ -81,7 +84,7 @@ describe.each(ACCOUNTS)('hidden files, for $who,', ({ user }) => {
     const rules = [{ id: 'direct', decision: 'allow', run: ['cat *'], staged: false }];
     const p = await rig.project({ files: { '.env': SECRET, '.npmrc': NPMRC }, policy: { extends: ['coding'], rules } });
     const { output, warnings } = await p.agent.runShell({ command: 'cat .env .npmrc /proc/self/mountinfo' });
-    expect(output.stdout).toMatch(/^# Bailiff hides this +\nsave-exact=true\n#.*=\*+\n.*\/\.env ro,/s);
+    expect(output.stdout).toMatch(/^TOKEN=hidden-by-bailiffx*\nsave-exact=true\n#.*=\*+\n.*\/\.env ro,/s);
     expect(warnings).toMatchObject([{ code: 'HIDDEN_FILE_READ' }]);
   });
 

@@ -104,11 +104,12 @@ describe.each(ACCOUNTS)('a single command, for $who,', ({ user }) => {
   it('does not read a secret that is saved while it runs', async () => {
     const p = await rig.project({ files: { 'sub/a': '', 'signals/none': '' }, policy: CODING });
     const wait = 'echo waiting; until ls signals | grep -q go; do sleep 0.02; done';
-    const covered = 'until grep -qs "^#" .env && grep -qs "^#" sub/.env && grep -qs "^#" .npmrc; do sleep 0.02; done';
+    const covered =
+      'until grep -qs hidden .env && grep -qs hidden sub/.env && grep -qs "^#" .npmrc; do sleep 0.02; done';
     const { result } = await started(p.agent, { command: `${wait}; ${covered}; cat .env sub/.env .npmrc; touch m` });
-    p.person('echo A=CANARY | tee .env > sub/.env; echo _auth=CANARY > .npmrc; touch signals/go');
+    p.person('echo A=CANARY-CANARY-CANARY | tee .env > sub/.env; echo _auth=CANARY > .npmrc; touch signals/go');
     const { output, changes } = await result;
     expect([output.stdout, changes]).toEqual([expect.not.stringContaining('CANARY'), [{ path: 'm', op: 'create' }]]);
-    expect(p.person('cat .env sub/.env .npmrc')).toBe('A=CANARY\nA=CANARY\n_auth=CANARY\n');
+    expect(p.person('cat .env sub/.env .npmrc')).toBe(`${'A=CANARY-CANARY-CANARY\n'.repeat(2)}_auth=CANARY\n`);
   });
 });

@@ -70,7 +70,8 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
         expect(await rig.operator.undo(id), told).toMatchObject({ status: 'completed', error: null });
       } else {
         const { output, error, warnings } = await p.run(source, { shell: who === 'single' ? undefined : who });
-        expect({ stdout: output.stdout, error, warnings }, told).toEqual({ stdout: bare(source), error: null });
+        const unexpected = warnings?.find(({ code }) => code !== 'HOLD_APPROVED');
+        expect({ stdout: output.stdout, error, unexpected }, told).toEqual({ stdout: bare(source), error: null });
       }
       expect(p.person(TREE), told).toBe(bare(TREE));
       if (random() < 0.2) expect(await p.out(TREE), told).toBe(bare(TREE));

@@ -23,7 +23,7 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
       'git ls-remote ../library': 'library is outside the workspace',
       'cat again/a': `data is a link to ${rig.site.folder}/library, which is outside the workspace`,
       'node -r kit -e 0': 'node_modules/kit is a link to',
-      'ls ~/Downloads/spec.pdf': 'sandbox.read_only',
+      'ls ~/Downloads/spec.pdf': way === 'a single command' ? 'sandbox.read_only' : 'bailiff share',
       'mkdir /usr/lib/new 2>&1; true': '/usr/lib/new is outside the workspace, so it cannot be written',
       'truncate -s 9M disk.img; true': 'raise sandbox.limits.staged_bytes',
       'head -c 5M /dev/zero > /tmp/big; rm /tmp/big': 'raise sandbox.limits.scratch_bytes',

@@ -30,10 +30,13 @@ function setUp(across) {
 }
 
 /** The workspace before and after the steps, and the calls that their commit makes when nothing goes wrong. */
-async function baseline(across, steps) {
-  const { root, stage } = setUp(across);
+async function baseline(across, steps, { isParked = false } = {}) {
+  const site = setUp(across);
+  const { root, scope } = site;
   const before = snapshot(root);
-  const { changeset } = await stage('batch', { steps });
+  const staged = await site.stage('batch', { steps });
+  if (isParked) await staged.changeset.park();
+  const changeset = isParked ? await site.reopen().parked(scope, staged.id) : staged.changeset;
   const calls = [];
   await sabotaged((_, name) => calls.push(name), changeset.commit);
   return { before, after: snapshot(root), calls };
@@ -99,15 +102,14 @@ describe.each(MOUNTS)('$mounts', ({ across }) => {
   }
 
   test('SIGKILL in mid-commit leaves no half changeset and no temporary file', { timeout: 300_000 }, async () => {
-    const known = await baseline(across, steps);
+    const known = await baseline(across, steps, { isParked: true });
     const firstSwap = known.calls.indexOf(
       'renameSync',
       known.calls.lastIndexOf('fsync', known.calls.indexOf('linkSync')),
     );
     const outcomes = new Set();
-    // Committing from the parked folder takes one rename more, so the last call is one later.
-    for (let call = 1; call <= known.calls.length + 1; call += 1) {
-      const sampled = call % 12 === 0 || call > known.calls.length || (call > firstSwap && call < firstSwap + 6);
+    for (let call = 1; call <= known.calls.length; call += 1) {
+      const sampled = call % 12 === 0 || call === known.calls.length || (call > firstSwap && call < firstSwap + 6);
       if (!sampled && !process.env.SOAK) continue;
       const { site, id } = await killedAt(call);
       outcomes.add(await expectSettled(site, id, known));
@@ -149,8 +151,8 @@ describe.each(MOUNTS)('$mounts', ({ across }) => {
   });
 
   test('recovery leaves alone what was edited after the crash', async () => {
-    const known = await baseline(across, steps);
-    const { site } = await killedAt(known.calls.indexOf('linkSync') + 4);
+    const known = await baseline(across, steps, { isParked: true });
+    const { site } = await killedAt(known.calls.indexOf('linkSync') + 3);
     expect(site.read('kept')).toBe('new');
     writeFileSync(site.at('kept'), 'a person was here');
     await site.reopen().recover(new Set());
