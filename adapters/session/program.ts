@@ -52,9 +52,10 @@ export class SessionProgram implements Program {
   }
 
   /** Bash that gives the program what it would have had from the person's shell. A part that fails is left as it was. */
-  #setUp({ umask, open_files, stack_kib, entered, descriptors }: Inheritance): string {
+  #setUp({ umask, open_files, stack_kib, shell_level, entered, descriptors }: Inheritance): string {
     const { folder = '', link = '', target = '' } = entered ?? {};
     const quietly = [
+      `SHLVL=${shell_level}`,
       `umask ${quote(umask)}; ulimit -Sn ${quote(open_files)}; ulimit -Ss ${quote(stack_kib)}`,
       ...(entered
         ? [

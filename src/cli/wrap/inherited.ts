@@ -22,6 +22,7 @@ export function inheritance(folder: string): Inheritance {
   return {
     umask: /^Umask:\s+(\d+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0022',
     open_files: files ?? 'unlimited',
+    shell_level: Number(/^\d{1,3}$/.exec(process.env.SHLVL ?? '')?.[0] ?? 0),
     stack_kib: stack === undefined ? 'unlimited' : String(Math.floor(Number(stack) / 1024)),
     entered: isTyped ? lastLinkOn(typed, typed) : undefined,
     descriptors: givenDescriptors(),

@@ -118,6 +118,8 @@ export interface Inheritance {
   /** Soft limits, as `ulimit` takes them. */
   readonly open_files: string;
   readonly stack_kib: string;
+  /** Shells choose their start-up files and prompts by `SHLVL`, which the session's own scripts would raise. */
+  readonly shell_level: number;
   /** The working folder as the person typed it, and the last link on the way there. */
   readonly entered?: { readonly folder: string; readonly link: string; readonly target: string } | undefined;
   /** Those beyond the standard three. */

@@ -21,6 +21,7 @@ const open = z.object({
       umask: z.string().regex(/^[0-7]{3,4}$/),
       open_files: limit,
       stack_kib: limit,
+      shell_level: z.int().min(0),
       entered: z.object({ folder: path, link: path, target: path }).optional(),
       descriptors: z.array(z.object({ number: z.int().min(3).max(255), is_output: z.boolean() })),
     })

@@ -26,7 +26,7 @@ describe.each(ACCOUNTS)('a hidden file, as $who', ({ user }) => {
   it('lets searches, archives and loaders carry on', async () => {
     rig.reset({ '.env': SECRET, 'conf/secrets.json': '{"key":"CANARY"}', a: 'needle\n' }, CODING);
     const line = `grep -r needle . && tar c . | grep -c "CAN[A]RY"; node --env-file=.env -p "[process.env.TOKEN, require('./conf/secrets.json')]"`;
-    expect(await out(line)).toBe('./a:needle\n0\n[ undefined, {} ]\n');
+    expect(await out(line)).toBe("./a:needle\n0\n[ 'hidden-by-bailiffxxx', {} ]\n");
   });
 
   it.each([2, 4])('that git tracks, in an index of version %i, looks unchanged', async (version) => {

@@ -29,6 +29,7 @@ describe('a wrapped program takes from the shell', () => {
       'echo b > in; wrap sh -c "cat \\$0 - <&4; echo c >&5" <(echo a) 4<in 5>../out; cat ../out',
       'a\nb\nc\n',
     ],
+    ['its level', `env SHLVL=7 ${WRAP} printenv SHLVL`, '7\n'],
     ['an input that can be opened by name', 'echo a | wrap sh -c "sleep 0.3; cat /dev/stdin"', 'a\n'],
     [
       'only the piped input that it reads',
