@@ -72,7 +72,8 @@ describe.skipIf(!HAS_HOSTS).each([
     await person.answer('a');
     expect(await told).toContain(name === 'claude' ? 'from the home' : 'bailiff share');
     await person.hides(/to review|\[r\] reject/);
-    expect(await agent.sh(`cat ${path}`)).toContain('from the home');
+    // Gemini CLI asks about an argument that a tool's output has had in it.
+    expect(await agent.sh('cat ~/named.*')).toContain('from the home');
   });
 
   test("a command's hold outlasts a resize and the turn, and the answer comes with the next prompt", async () => {
