@@ -71,7 +71,7 @@ describe.skipIf(!HAS_HOSTS).each([
     expect(person.screen()).toContain('named.txt');
     await person.answer('a');
     expect(await told).toContain(name === 'claude' ? 'from the home' : 'bailiff share');
-    await person.hides(/to review|\[r\] reject/);
+    await person.hides(/to review|holds this for you/);
     // Gemini CLI asks about an argument that a tool's output has had in it.
     expect(await agent.sh('cat ~/named.*')).toContain('from the home');
   });
