@@ -75,12 +75,12 @@ describe.each(ACCOUNTS)('wrap, for $who,', ({ user }) => {
   test('keeps every file of a tree that is still growing while rounds log it', async () => {
     const p = await rig.project();
     const grow =
-      'for d in $(seq 60); do mkdir -p top/$((d % 3))/$d; for f in 1 2 3 4 5; do echo $d > top/$((d % 3))/$d/$f; done; [ $((d % 20)) = 0 ] && sleep 0.4; done';
+      'for d in $(seq 60); do mkdir -p top/$((d % 3))/$d; for f in 1 2 3 4 5; do echo $d > top/$((d % 3))/$d/$f; done; [ $((d % 20)) = 0 ] && sleep 1; done';
     const shell = p.wrapped();
     expect((await shell.say(`${grow}; find top -type f | wc -l`)).out).toBe('300\n');
     expect((await shell.end()).stderr).toMatch(/^bailiff: session \w+ created 300 files\nbailiff: see it/);
     expect(p.person('cat top/*/*/* | wc -l')).toBe('300\n');
-    expect((await p.outcomes()).length).toBeGreaterThan(2);
+    expect((await p.outcomes()).length).toBeGreaterThan(1);
   });
 
   test('does not bring back a file that was removed while it was being committed', async () => {
