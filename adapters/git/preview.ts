@@ -1,5 +1,6 @@
 // A line that is held before it runs has pushed nothing yet, and may not even have made its commits. To show what it
 // would push, its git commands are tried in a sandbox that has no network and is thrown away.
+import { resolve } from 'node:path';
 import type { Effect, Word } from '../../src/protocol/effect.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
 import { pairsOf } from '../gateway/script-calls.ts';
@@ -7,9 +8,9 @@ import { quote } from '../sandbox/launch/quote.ts';
 import { PROVIDED } from '../sandbox/network/provisions.ts';
 import { parseAddress } from './address.ts';
 import type { Commit } from './pack.ts';
+import { PipedRemote } from './piped-remote.ts';
 import { isNull, type PushRequest } from './push-request.ts';
 import { describePush } from './push-words.ts';
-import { SshRemote } from './ssh-remote.ts';
 
 /** The time that git-preview.sh gives the commits that it makes. */
 const MADE_AT = '1000000000';
@@ -112,8 +113,9 @@ export function isAsPreviewed(
 }
 
 async function shownAddress(scope: Scope, text: string): Promise<string> {
+  if (text.startsWith('/')) return resolve(text);
   const address = parseAddress(text);
-  return address?.kind === 'ssh' ? (await SshRemote.open(scope, address)).address : (address?.text ?? text);
+  return address?.kind === 'ssh' ? (await PipedRemote.overSsh(scope, address)).address : (address?.text ?? text);
 }
 
 function replayOf(effect: Effect): string[] {

@@ -10,7 +10,10 @@ import type { Remote } from './remote.ts';
 export type Use = 'git-push' | 'git-fetch' | 'git-clone';
 
 export function lendingFor(use: Use, { address, destination }: Remote): Question {
-  return { effects: [{ action: 'lend_credential', resource: `${use}:${address}` }], implied: [netEffect(destination)] };
+  return {
+    effects: [{ action: 'lend_credential', resource: `${use}:${address}` }],
+    implied: destination ? [netEffect(destination)] : [],
+  };
 }
 
 export function commandEffects(argv: readonly string[]): readonly Effect[] {

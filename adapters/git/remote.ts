@@ -7,7 +7,8 @@ export const MAX_LIST_BYTES = 64 * 1024 * 1024;
 export interface Remote {
   /** The real address, as a person is shown it and rules match it. */
   readonly address: string;
-  readonly destination: Destination;
+  /** A folder of this machine has none. */
+  readonly destination: Destination | undefined;
   /** The refs and capabilities that it announces to one who pushes. */
   advertise(signal: AbortSignal): Promise<string[]>;
   /** Sends a push's commands and pack, and gives the list with which it answers. */

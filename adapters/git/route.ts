@@ -5,18 +5,19 @@ import { isLoopback, netEffect } from '../http/destination.ts';
 import type { Egress } from '../http/egress.ts';
 import { ownRemotes } from '../workspace/git/own-remotes.ts';
 import { type Address, parseAddress } from './address.ts';
+import { ownFolderAt } from './folder-remote.ts';
 import { HttpRemote } from './http-remote.ts';
+import { PipedRemote } from './piped-remote.ts';
 import type { PreviewedPush } from './preview.ts';
 import { commandEffects, isAllowedWhenEnforced, isRuledOut, lendingFor, pushQuestion } from './questions.ts';
-import { SshRemote } from './ssh-remote.ts';
 import { askUserTool } from './user-tools.ts';
 
 /** Leave for one run of git to reach one remote through the daemon, in one direction. */
 export type Ticket =
-  | { readonly use: 'fetch'; readonly remote: HttpRemote | SshRemote }
+  | { readonly use: 'fetch'; readonly remote: HttpRemote | PipedRemote }
   | {
       readonly use: 'push';
-      readonly remote: HttpRemote | SshRemote;
+      readonly remote: HttpRemote | PipedRemote;
       readonly blind: boolean;
       readonly commands: readonly Effect[];
     };
@@ -47,6 +48,7 @@ export class Router {
 
   async route(errand: Errand): Promise<Route> {
     const { scope, network } = this.#context;
+    if (errand.url.startsWith('/')) return this.#routeFolder(errand);
     const given = parseAddress(errand.url);
     if (!given)
       return /^https?:/i.test(errand.url)
@@ -55,13 +57,22 @@ export class Router {
     const own = await this.#ownRemoteAt(given);
     const address = own ?? given;
     const remote =
-      address.kind === 'ssh' ? await SshRemote.open(scope, address) : new HttpRemote(scope, this.#egress, address);
-    const { host, port } = remote.destination;
+      address.kind === 'ssh' ? await PipedRemote.overSsh(scope, address) : new HttpRemote(scope, this.#egress, address);
+    const { host = '', port = 0 } = remote.destination ?? {};
     const isInside = isLoopback(host) && !network.ports.includes(port) && network.tables.listeners().has(port);
     if (isInside) return 'direct';
     return errand.pushes
       ? this.#routePush(remote, own !== undefined, errand)
       : this.#routeFetch(remote, own !== undefined, errand);
+  }
+
+  /** Only a folder that the person has made a remote, since git outside reads it and runs its hooks. */
+  async #routeFolder(errand: Errand): Promise<Route> {
+    const { scope } = this.#context;
+    const folder = await ownFolderAt(scope, errand.url);
+    if (folder === undefined) return 'direct';
+    const remote = PipedRemote.inFolder(scope, folder);
+    return errand.pushes ? this.#routePush(remote, true, errand) : this.#routeFetch(remote, true, errand);
   }
 
   /** As the real settings have it, with any password. */

@@ -8,11 +8,11 @@ import type { Egress } from '../http/egress.ts';
 import { acceptTunnel, refuseRequest } from '../http/forward.ts';
 import { HttpRemote } from './http-remote.ts';
 import { FLUSH, packet } from './packets.ts';
+import { PipedRemote } from './piped-remote.ts';
 import type { PreviewedPush } from './preview.ts';
 import { receivePush } from './push.ts';
 import { advertisementFor } from './push-request.ts';
 import { Router, type Ticket } from './route.ts';
-import { SshRemote } from './ssh-remote.ts';
 
 const MAX_CALL_BYTES = 256 * 1024;
 const MAX_TICKETS = 64;
@@ -118,7 +118,7 @@ export function gitService(
     if (ticket.use === 'push') {
       client.write(await advertise(ticket));
       await receivePush(settingOf(ticket), client, client);
-    } else if (ticket.remote instanceof SshRemote) {
+    } else if (ticket.remote instanceof PipedRemote) {
       await ticket.remote.relayFetch(client, incoming.headers['git-protocol'] === 'version=2', signal);
     } else client.destroy();
   }

@@ -11,7 +11,11 @@ import type { Registries, RegistryProvisions } from '../registry/registries.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
 import { PROVIDED, type Provisions } from '../sandbox/network/provisions.ts';
 
-const HELPERS = ['git-remote-http', 'git-remote-https'];
+/** Git's helpers that lead to the daemon, and the script that each is. */
+const HELPERS = {
+  ...{ 'git-remote-http': 'git-remote-http', 'git-remote-https': 'git-remote-http' },
+  ...{ 'git-upload-pack': 'git-folder', 'git-receive-pack': 'git-folder' },
+};
 
 export interface ProvisionRequest {
   readonly lentPrograms: readonly string[];
@@ -55,7 +59,8 @@ export class Provisioner {
     const files = [
       ...['gateway', 'git-preview'].map((name) => script(`${name}.sh`, name)),
       ...['git-askpass', 'git-ssh'].map((name) => script(name)),
-      ...HELPERS.map((name) => script(`git-core/${name}`, 'git-remote-http')),
+      ...Object.entries(HELPERS).map(([name, source]) => script(`git-core/${name}`, source)),
+      script('node-fetch.cjs'),
       ...request.lentPrograms.map((name) => script(`bin/${name}`, 'lent-program')),
       ...given.files,
     ];
@@ -67,8 +72,8 @@ export class Provisioner {
     for (const { name, text } of files)
       await writeFile(join(folder, name), text).then(() => chmod(join(folder, name), 0o755));
     if (gitPrograms) {
-      // Git finds its helpers here, and all but those for HTTP are its own.
-      const others = (await readdir(gitPrograms)).filter((name) => !HELPERS.includes(name));
+      // Git finds its helpers here, and the others are its own.
+      const others = (await readdir(gitPrograms)).filter((name) => !Object.hasOwn(HELPERS, name));
       await Promise.all(others.map((name) => symlink(join(gitPrograms, name), join(folder, 'git-core', name))));
       await symlink(join(gitPrograms, 'git-remote-http'), join(folder, 'git-remote-http'));
     }

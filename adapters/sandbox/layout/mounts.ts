@@ -197,6 +197,7 @@ function environmentOf(layout: Layout): Record<string, string> {
   const { GIT_CONFIG_SYSTEM } = GIT_ENVIRONMENT;
   // A person may be at a wrapped program's terminal. Elsewhere there is nobody to ask.
   const manner = session?.env ?? { SHELL: BASH, LANG: 'C.UTF-8', TERM: 'dumb', PAGER: 'cat', ...GIT_ENVIRONMENT };
+  const nodeOptions = [session?.env?.NODE_OPTIONS ?? [], `--require=${PROVIDED}/node-fetch.cjs`].flat();
   return {
     ...layout.provisions?.defaults,
     // Root's tar gives files the archive's owners and fails if it cannot, and here there are no other users.
@@ -214,6 +215,7 @@ function environmentOf(layout: Layout): Record<string, string> {
     ...(layout.rest && { GIT_DISCOVERY_ACROSS_FILESYSTEM: '1' }),
     ...(session && { BAILIFF_SESSION: session.id }),
     ...(loopbackPorts && proxyEnvironment(session?.env?.JAVA_TOOL_OPTIONS)),
+    ...(loopbackPorts && layout.provisions && { NODE_OPTIONS: nodeOptions.join(' ') }),
     ...layout.provisions?.variables,
   };
 }

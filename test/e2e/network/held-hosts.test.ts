@@ -6,8 +6,9 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { site as server } from '../../adapters/http/stand-ins.ts';
 import { processesNaming } from '../../adapters/shell/rig.ts';
 import { freePort } from '../../support/port.ts';
+import { scratch } from '../../support/scratch.ts';
 import { ACCOUNTS, sessionRig } from '../sessions/rig.ts';
-import { ASKING, listen, nextHold, taint } from './servers.ts';
+import { ASKING, certificateFor, listen, nextHold, taint } from './servers.ts';
 
 const SINGLE = { shell: undefined };
 const viaProxy = (url) => `curl -sS --noproxy '' ${url}`;
@@ -47,6 +48,25 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
       output: { stdout: expect.stringContaining('not that one') },
     });
     expect([seen.length, await project.holds()]).toEqual([5, []]);
+  });
+
+  test("Node's own fetch reaches an open host, plainly and over TLS, and is told why another is closed", async () => {
+    const { file, ...tls } = certificateFor(scratch(), '127.0.0.2');
+    const open = await Promise.all(
+      [{}, { tls }].map((it) => listen((_, r) => r.end('far'), { host: '127.0.0.2', ...it })),
+    );
+    onTestFinished(() => open.forEach(({ close }) => void close()));
+    const rules = [{ id: 'far', decision: 'allow', net: open.map(({ at }) => at) }];
+    const project = await rig.project({
+      policy: { extends: ['coding'], rules },
+      files: { 'ca.txt': readFileSync(file) },
+    });
+    const get = 'fetch(process.argv[1]).then((it) => it.text(), () => "closed").then(console.log)';
+    const urls = [...open.map(({ url }) => url), 'https://127.0.0.2:444'].join(' ');
+    const { stdout, stderr } = await project.wrap(
+      `for url in ${urls}; do NODE_EXTRA_CA_CERTS=ca.txt node -e '${get}' $url; done`,
+    );
+    expect([stdout, stderr]).toEqual(['far\nfar\nclosed\n', expect.stringContaining('127.0.0.2:444 was refused')]);
   });
 
   test("under wrap, a program that knows no proxy reaches the person's server, which speaks first", async () => {

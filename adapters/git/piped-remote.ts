@@ -15,14 +15,19 @@ const OPTIONS = ['BatchMode=yes', 'ForwardAgent=no', 'ForwardX11=no', 'ClearAllF
   .concat('ConnectTimeout=30', 'ControlPersist=no', 'SendEnv=GIT_PROTOCOL')
   .flatMap((option) => ['-o', option]);
 
-export class SshRemote implements Remote {
+/** A repository whose git is reached through a program's input and output: over ssh, or in a folder of this machine. */
+export class PipedRemote implements Remote {
   readonly address: string;
-  readonly destination: Destination;
+  readonly destination: Destination | undefined;
   readonly #scope: Scope;
-  readonly #path: string;
-  readonly #words: (...before: string[]) => string[];
+  /** The arguments of the shell that starts one of git's services. */
+  readonly #words: (service: string) => string[];
 
-  static async open(scope: Scope, address: SshAddress): Promise<SshRemote> {
+  static inFolder(scope: Scope, path: string): PipedRemote {
+    return new PipedRemote(scope, path, undefined, (service) => ['-c', `exec git ${service.slice(4)} "$0"`, path]);
+  }
+
+  static async overSsh(scope: Scope, address: SshAddress): Promise<PipedRemote> {
     const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
     const configured = GIT_SSH_COMMAND || (await askUserTool(scope, 'git', ['config', '--get', 'core.sshCommand']));
     const ssh = configured || quote(GIT_SSH || 'ssh');
@@ -38,20 +43,18 @@ export class SshRemote implements Remote {
     const destination = { host, port: Number(port) };
     const isAsWritten = host === canonicalHost(named) && port === (address.port ?? '22');
     const shown = isAsWritten ? address.text : `${address.text} (at ${authorityOf(destination)})`;
-    return new SshRemote(scope, shown, destination, address.path, words);
+    return new PipedRemote(scope, shown, destination, (service) => [...words(), `${service} '${address.path}'`]);
   }
 
   private constructor(
     scope: Scope,
     address: string,
-    at: Destination,
-    path: string,
-    words: (...before: string[]) => string[],
+    at: Destination | undefined,
+    words: (service: string) => string[],
   ) {
     this.#scope = scope;
     this.address = address;
     this.destination = at;
-    this.#path = path;
     this.#words = words;
   }
 
@@ -99,7 +102,7 @@ export class SshRemote implements Remote {
   }
 
   #start(service: string, signal: AbortSignal, version2: boolean) {
-    const ssh = startUserTool(this.#scope, 'sh', [...this.#words(), `${service} '${this.#path}'`], {
+    const ssh = startUserTool(this.#scope, 'sh', this.#words(service), {
       env: { GIT_PROTOCOL: version2 ? 'version=2' : undefined },
       buffer: { stdout: false, stderr: true },
       cancelSignal: signal,
@@ -117,6 +120,8 @@ export class SshRemote implements Remote {
         .trim()
         .replace(/\s+/g, ' ')
         .slice(0, 500) || 'no answer';
+    if (!this.destination)
+      return `git failed in ${this.address}: ${text} A remote that lies in a workspace is out of reach.`;
     const remedy = /Host key verification/.test(text)
       ? ' Connect to it once yourself, to accept its key.'
       : /Permission denied/.test(text)
