@@ -1,114 +1,91 @@
 // The broker makes a session's changes to the workspace, which the session itself sees read-only. Start reading here.
 //
 //   traps.ts           which calls stop at the listener       guard.ts          judges, and makes what is allowed
-//   calls.ts           reads their arguments                  journal.ts        keeps what was there
-//   resolve.ts         turns a path into a folder and a name  private-files.ts  stands in for a guarded file
-//   files.ts           opens and retouches files              open-files.ts     sees when a file is finished
-//   entries.ts         makes, removes and moves names         nested.ts         honours a sandbox in the session
+//   folder.ts          the parts that serve one workspace     journal.ts        keeps what was there
+//   calls.ts           reads each call's arguments            private-files.ts  stands in for a guarded file
+//   resolve.ts         turns a path into a folder and a name  open-files.ts     sees when a file is finished
+//   files.ts           opens and retouches files              nested.ts         honours a sandbox in the session
+//   entries.ts         makes, removes and moves names
 //
 // It has one thread and takes one call at a time, so nothing of the session's comes between a verdict and its change.
 import { constants } from 'node:os';
 import { errnoOf } from '../../src/protocol/errors.ts';
-import type { Channel } from '../system/channel.ts';
-import { Inotify } from '../system/inotify.ts';
+import { Channel } from '../system/channel.ts';
 import type { Libc } from '../system/libc.ts';
+import { receiveDescriptor } from '../system/pass-descriptor.ts';
 import { type Poll, poller } from '../system/poll.ts';
 import { Listener, type Notification } from '../system/seccomp/listener.ts';
 import { Caller, CallerMemory } from './caller.ts';
 import { type Answer, answerTo, type CallDeps } from './calls.ts';
-import { Daemon } from './daemon.ts';
-import { Entries } from './entries.ts';
-import { Files } from './files.ts';
-import { Guard } from './guard.ts';
-import { Journal } from './journal.ts';
-import { Kernel } from './kernel.ts';
-import type { BrokerSettings, FromBroker, LinkRequest, ToBroker } from './messages.ts';
+import { Folder, type FolderEnds } from './folder.ts';
+import { Kernel, ownPath } from './kernel.ts';
+import type { BrokerRequest, BrokerSettings, LinkRequest, Opening } from './messages.ts';
 import { NestedSandboxes } from './nested.ts';
-import { OpenFiles } from './open-files.ts';
-import { Pacing } from './pacing.ts';
-import { PrivateFiles } from './private-files.ts';
-import { Resolver } from './resolve.ts';
 import { Tree } from './tree.ts';
 
-export interface BrokerEnds {
+export interface BrokerEnds extends Pick<FolderEnds, 'daemon' | 'lock' | 'journalFolder'> {
   readonly listener: number;
-  readonly daemon: Channel<ToBroker, FromBroker>;
-  readonly monitor: Channel<boolean, LinkRequest>;
-  /** A file that the brokers of one workspace share. */
-  readonly lock: number;
-  readonly journalFolder: string;
+  readonly monitor: Channel<boolean, BrokerRequest>;
 }
 
 export class Broker {
-  readonly #deps: CallDeps;
+  readonly #shared: Pick<CallDeps, 'kernel' | 'listener' | 'nested'>;
+  readonly #settings: BrokerSettings;
+  readonly #monitor: BrokerEnds['monitor'];
   readonly #poll: Poll;
-  readonly #inotify: Inotify;
   readonly #memory: CallerMemory;
-  readonly #pacing: Pacing;
+  /** By the monitor's number for each. The session's own workspace is the first. */
+  readonly #folders = new Map<number, Folder>();
+  readonly #own: Folder;
   /** Calls that have been received and not answered. */
   readonly #calls: Notification[] = [];
-  /** The answers to calls that have been dealt with, and whose callers wait for a person. */
-  readonly #suspended: (() => void)[] = [];
 
-  constructor(libc: Libc, settings: BrokerSettings, { journalFolder, monitor, ...ends }: BrokerEnds) {
+  constructor(libc: Libc, settings: BrokerSettings, { listener, monitor, ...ends }: BrokerEnds) {
     const kernel = new Kernel(libc);
-    const tree = new Tree(kernel, settings);
-    const daemon = new Daemon(kernel, ends.daemon, ends.lock, () => this.#awaitDaemon());
-    const link = (request: LinkRequest) => {
-      monitor.send(request);
-      return monitor.receive();
-    };
-    const isOpen = (inode: number): boolean => openFiles.has(inode);
-    const journal = new Journal({
-      kernel,
-      tree,
-      folder: journalFolder,
-      maxKeptBytes: settings.maxKeptBytes,
-      link,
-      isOpen,
-    });
-    this.#inotify = new Inotify(libc);
-    const openFiles = new OpenFiles(kernel, tree, journal, this.#inotify);
-    const shared = { kernel, tree, journal, daemon, openFiles, journalFolder };
-    const guard = new Guard(shared);
-    const privateFiles = new PrivateFiles(shared, guard, this.#inotify);
-    const files = new Files(shared, guard, privateFiles);
-    const nested = new NestedSandboxes((path) => daemon.notice('read-only-sandbox', path));
-    this.#deps = {
-      ...{ ...shared, guard, privateFiles, files, nested, account: settings.account },
-      entries: new Entries(shared, guard, privateFiles, files),
-      resolver: new Resolver(kernel, tree, nested),
-      listener: new Listener(libc, ends.listener),
-    };
+    const nested = new NestedSandboxes((path) => this.#own.deps.daemon.notice('read-only-sandbox', path));
+    this.#shared = { kernel, nested, listener: new Listener(libc, listener) };
+    this.#settings = settings;
+    this.#monitor = monitor;
     this.#poll = poller(libc);
     this.#memory = new CallerMemory(kernel);
-    this.#pacing = new Pacing(journal, daemon);
+    this.#own = this.#addFolder(0, { ...ends, tree: new Tree(kernel, settings) });
   }
 
   /** Never returns. The process ends with its session. */
   run(): void {
-    const { daemon, listener, kernel } = this.#deps;
     this.#awaitStart();
     for (;;) {
-      const isBusy = this.#calls.length + daemon.commands.length > 0 || daemon.channel.hasMessage;
-      const inputs = [daemon.channel.input, this.#inotify.descriptor, listener.descriptor];
-      const [hasMessage, , hasCall] = this.#poll(inputs, isBusy ? 0 : this.#pacing.look());
-      if (hasCall) this.#receive();
-      if (hasMessage || daemon.channel.hasMessage) daemon.receiveCommand();
-      daemon.exclusively(() => {
-        // A file that was closed before a call was made is dealt with before that call.
-        this.#inotify.drain((watch, mask) => kernel.scoped(() => this.#onClosed(watch, mask)));
-        const [call, command] = [this.#calls.shift(), daemon.commands.shift()];
-        if (call) kernel.scoped(() => this.#answer(call));
-        if (command?.type === 'resume') for (const reply of this.#suspended.splice(0)) reply();
-        if (command?.type === 'cut') kernel.scoped(() => this.#endRound(command.isLast));
-      });
+      this.#awaitWork();
+      for (const opening of this.#own.deps.daemon.openings.splice(0)) this.#open(opening);
+      const folders = [...this.#folders.values()];
+      let call = this.#calls.shift();
+      // Each folder reads the call's arguments for itself, and the first that it is about makes it.
+      for (const folder of folders) {
+        folder.takeTurn(() => {
+          if (call && this.#answer(folder, call, folder === folders.at(-1))) call = undefined;
+        });
+      }
     }
+  }
+
+  #awaitWork(): void {
+    const folders = [...this.#folders.values()];
+    const daemons = folders.map(({ deps }) => deps.daemon);
+    const isBusy = this.#calls.length > 0 || daemons.some(({ isBusy }) => isBusy);
+    const waits = isBusy ? [0] : folders.map(({ pacing }) => pacing.look()).filter((ms) => ms >= 0);
+    const inputs = [
+      ...daemons.map(({ channel }) => channel.input),
+      ...folders.map(({ inotify }) => inotify.descriptor),
+    ];
+    const ready = this.#poll([...inputs, this.#shared.listener.descriptor], waits.length > 0 ? Math.min(...waits) : -1);
+    if (ready.at(-1)) this.#receive();
+    for (const [index, daemon] of daemons.entries())
+      if (ready[index] || daemon.channel.hasMessage) daemon.receiveCommand();
   }
 
   /** Until the sandbox stands, the calls are bubblewrap's own, and there are hundreds. */
   #awaitStart(): void {
-    const { daemon, listener, nested } = this.#deps;
+    const { daemon, listener, nested } = this.#own.deps;
     while (!this.#poll([daemon.channel.input, listener.descriptor], -1)[0]) {
       const call = listener.receive();
       if (call) listener.resume(call.id);
@@ -118,55 +95,67 @@ export class Broker {
     nested.namespace = first.namespace;
   }
 
-  #answer(call: Notification): void {
-    const { kernel, listener, daemon } = this.#deps;
+  /** The person has shared a folder for writing. It is not in this sandbox, so the monitor hands over a mount of it. */
+  #open({ folder: number, roots, tops }: Opening): void {
+    const known = this.#folders.get(number);
+    if (known) return void known.deps.tree.tops.push(...tops);
+    const { kernel } = this.#shared;
+    this.#monitor.send({ type: 'descriptors', folder: number });
+    const next = () => receiveDescriptor(kernel.libc, this.#monitor.input);
+    const [daemon, lock, journalFolder] = [new Channel<never, never>(next(), next()), next(), ownPath(next())];
+    const mounts = { root: next(), gitFolder: roots.gitFolder === undefined ? undefined : next() };
+    const tree = new Tree(kernel, { ...this.#settings, roots }, { mounts, tops });
+    this.#addFolder(number, { daemon, lock, journalFolder, tree });
+  }
+
+  #addFolder(number: number, ends: Omit<FolderEnds, 'link' | 'awaitDaemon'>): Folder {
+    const link = (request: LinkRequest) => {
+      this.#monitor.send({ type: 'link', folder: number, ...request });
+      return this.#monitor.receive();
+    };
+    const awaitDaemon = (input: number) => this.#awaitDaemon(input);
+    const folder = new Folder(this.#shared, this.#settings, { ...ends, link, awaitDaemon });
+    this.#folders.set(number, folder);
+    return folder;
+  }
+
+  /** False if the call is not about this folder, and there is another to try. */
+  #answer({ deps, suspended }: Folder, call: Notification, isLast: boolean): boolean {
+    const { kernel, listener, daemon } = deps;
     let answer: Answer;
     daemon.suspends = false;
     try {
-      answer = answerTo(this.#deps, new Caller(kernel, this.#memory, call));
+      answer = answerTo(deps, new Caller(kernel, this.#memory, call), isLast);
     } catch (error) {
       const code = errnoOf(error) ?? '';
       if (code === 'ENOSPC' || code === 'EDQUOT') daemon.notice('no-room', '.');
       if (!(code in constants.errno)) daemon.notice('fault', String(error));
-      return void listener.answer(call.id, constants.errno[code as 'EIO'] ?? constants.errno.EIO);
+      listener.answer(call.id, constants.errno[code as 'EIO'] ?? constants.errno.EIO);
+      return true;
     }
+    if (answer === undefined && !isLast && !daemon.suspends) return false;
     if (answer === undefined || answer === 'done') {
       const reply = () => void (answer ? listener.answer(call.id, 0) : listener.resume(call.id));
-      if (daemon.suspends) this.#suspended.push(reply);
+      if (daemon.suspends) suspended.push(reply);
       else reply();
-      return;
+      return true;
     }
     const { file, closesOnExec, number } = answer;
     const give = (at?: number) => listener.answerWithFile(call.id, file, closesOnExec, at);
     // The caller's limit on descriptors may be below the number that was chosen.
     if (!(number !== undefined && give(number)) && !give()) listener.answer(call.id, constants.errno.EMFILE);
-  }
-
-  #onClosed(watch: number, mask: number): void {
-    this.#deps.openFiles.onEvent(watch, mask);
-    this.#deps.privateFiles.onEvent(watch);
-  }
-
-  #endRound(isLast: boolean): void {
-    const { privateFiles, files, openFiles, guard, journal, daemon } = this.#deps;
-    privateFiles.endRound(isLast);
-    if (isLast) files.removeMountPoints();
-    guard.endRound();
-    openFiles.cut(isLast);
-    this.#pacing.begin();
-    daemon.endRound(journal.round);
+    return true;
   }
 
   #receive(): void {
-    const call = this.#deps.listener.receive();
+    const call = this.#shared.listener.receive();
     if (call) this.#calls.push(call);
   }
 
   /** A signal can make a call fail until it has been received, so calls are taken in even while none can be answered. */
-  #awaitDaemon(): void {
-    const { daemon, listener } = this.#deps;
+  #awaitDaemon(input: number): void {
     for (;;) {
-      const [hasMessage, hasCall] = this.#poll([daemon.channel.input, listener.descriptor], -1);
+      const [hasMessage, hasCall] = this.#poll([input, this.#shared.listener.descriptor], -1);
       if (hasMessage) return;
       if (hasCall) this.#receive();
     }

@@ -55,7 +55,8 @@ const at = (flags: number): Target => ({
   mayBeEmpty: (flags & AT.EMPTY_PATH) !== 0,
 });
 
-export function answerTo(deps: CallDeps, caller: Caller): Answer {
+/** Unless the folder `isLast`, a call that is about none of its files is left for the next. */
+export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answer {
   const { kernel, tree, entries, files, resolver, listener, daemon } = deps;
   const int = (argument: number) => caller.int(argument);
 
@@ -98,8 +99,8 @@ export function answerTo(deps: CallDeps, caller: Caller): Answer {
     const found = text === '' ? { descriptor: start } : resolver.find(caller, start, text, target.lookup);
     const place = placeOf(found, target.lookup);
     if (place) inWorkspace(place);
-    else elsewhere(ownPath(resolver.handleOf(caller, found)));
-    return 'done';
+    else if (isLast) elsewhere(ownPath(resolver.handleOf(caller, found)));
+    return place || isLast ? 'done' : undefined;
   }
 
   function open(target: Omit<Target, 'lookup'>, flags: number, mode: number, text?: string, root?: number): Answer {

@@ -3,7 +3,7 @@ import { fold, wordsOf } from '../../src/protocol/text/glob.ts';
 import { shown } from '../paths/names.ts';
 import type { Channel } from '../system/channel.ts';
 import type { Kernel } from './kernel.ts';
-import type { FromBroker, Notice, Question, Ruling, Screen, ToBroker } from './messages.ts';
+import type { FromBroker, Notice, Opening, Question, Ruling, Screen, ToBroker } from './messages.ts';
 
 /** A change of the policy, or a link that the person makes, binds within this time, and always by the next tool call. */
 const SCREEN_MS = 250;
@@ -15,6 +15,7 @@ type Command = Extract<ToBroker, { type: 'cut' | 'resume' }>;
 export class Daemon {
   /** What the daemon has asked for, and the broker has not done yet. */
   readonly commands: Command[] = [];
+  readonly openings: Opening[] = [];
   /** Goes up with each question, since a denial is worth a round too. */
   asked = 0;
   /** Whether a ruling has suspended the call in hand. */
@@ -35,6 +36,10 @@ export class Daemon {
     this.channel = channel;
     this.#lock = lock;
     this.#whileWaiting = whileWaiting;
+  }
+
+  get isBusy(): boolean {
+    return this.commands.length + this.openings.length > 0 || this.channel.hasMessage;
   }
 
   /** No other session renames a folder between this one's look at a path, its verdict and its change. */
@@ -70,7 +75,7 @@ export class Daemon {
   }
 
   receiveCommand(): void {
-    this.commands.push(this.channel.receive() as Command);
+    this.#note(this.channel.receive());
   }
 
   /** Each kind is told once in a round. */
@@ -103,7 +108,12 @@ export class Daemon {
       if (!this.channel.hasMessage) this.#whileWaiting();
       const answer = this.channel.receive();
       if (answer.type === type) return answer as Extract<ToBroker, { type: Type }>;
-      this.commands.push(answer as Command);
+      this.#note(answer);
     }
+  }
+
+  #note(message: ToBroker): void {
+    if (message.type === 'open') this.openings.push(message);
+    else this.commands.push(message as Command);
   }
 }

@@ -53,7 +53,7 @@ export class Entries {
     const { kernel, tree } = this.#deps;
     if (tree.stateAt(place)) throw systemError('EADDRINUSE', 'bind a socket');
     const isFromRoot = given === place.path && !given.startsWith('.git/');
-    const path = isFromRoot || given === tree.absolute(place.path) ? given : place.name;
+    const path = isFromRoot || (tree.isAtItsPath && given === tree.absolute(place.path)) ? given : place.name;
     const address = Buffer.concat([Buffer.of(1, 0), Buffer.from(encodeName(path))]);
     kernel.call('fchdir', (isFromRoot && tree.folderAt('.')) || place.folder);
     this.#makeSpecial(caller, place, () => kernel.call('bind', socket, address, address.length));

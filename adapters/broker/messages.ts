@@ -115,11 +115,20 @@ export type FromBroker =
 
 export type Notice = 'not-kept' | 'too-large' | 'no-room' | 'own-mounts' | 'read-only-sandbox' | 'fault';
 
+/** From now on the session may write below `tops`, which are in a further workspace. `folder` is the monitor's number for that. */
+export interface Opening {
+  readonly type: 'open';
+  readonly folder: number;
+  readonly roots: Roots;
+  readonly tops: readonly string[];
+}
+
 export type ToBroker =
   /** The sandbox stands. This is its mount namespace. */
   | { readonly type: 'start'; readonly namespace: string }
   | { readonly type: 'cut'; readonly isLast: boolean }
   | { readonly type: 'resume' }
+  | Opening
   | { readonly type: 'ruling'; readonly ruling: Ruling }
   /** Absent if it has not changed. */
   | { readonly type: 'screen'; readonly screen?: Screen | undefined };
@@ -129,3 +138,8 @@ export interface LinkRequest {
   readonly path: string;
   readonly slot: number;
 }
+
+export type BrokerRequest =
+  | (LinkRequest & { readonly type: 'link'; readonly folder: number })
+  /** Answered with the pipes from and to the daemon, the lock, and a mount each of the journal, the root and any git folder. */
+  | { readonly type: 'descriptors'; readonly folder: number };

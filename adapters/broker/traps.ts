@@ -14,7 +14,7 @@ export const CHANGING_FLAGS = O_WRONLY | O_RDWR | O_CREAT | O_TRUNC;
 export const PRIVATE_DESCRIPTORS = { first: 1008, last: 1023 };
 
 /**
- * The monitor has this filter too, and makes links while the broker waits for it. It starts their absolute paths from this
+ * The monitor has this filter too, and makes links and opens pipes while the broker waits for it. It starts their absolute paths from this
  * descriptor, which is never open. A session that does the same only meets its read-only mount.
  */
 export const UNTRAPPED_FOLDER = 0x7fffffff;
@@ -32,9 +32,10 @@ const ALWAYS: readonly CallName[] = [
 export function brokerTraps(): Steps[] {
   const on = (calls: readonly CallName[], ...then: Steps[]) => onCalls(architectureOf(), calls, ...then, ALLOW);
   const ifSet = (argument: number, bits: number) => when(WORD.low(argument), 'hasAnyOf', bits, NOTIFY);
+  const isMonitors = when(WORD.low(0), 'is', UNTRAPPED_FOLDER, ALLOW);
   const { first, last } = PRIVATE_DESCRIPTORS;
   return [
-    on(['openat'], ifSet(2, CHANGING_FLAGS)),
+    on(['openat'], isMonitors, ifSet(2, CHANGING_FLAGS)),
     on(['open'], ifSet(1, CHANGING_FLAGS)),
     on(['access'], ifSet(1, W_OK)),
     on(['faccessat', 'faccessat2'], ifSet(2, W_OK)),
@@ -43,7 +44,7 @@ export function brokerTraps(): Steps[] {
       when(WORD.low(0), 'above', last, ALLOW),
       when(WORD.low(0), 'above', first - 1, NOTIFY),
     ),
-    on(['linkat'], when(WORD.low(0), 'is', UNTRAPPED_FOLDER, ALLOW), NOTIFY),
+    on(['linkat'], isMonitors, NOTIFY),
     on(ALWAYS, NOTIFY),
   ];
 }

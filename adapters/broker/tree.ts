@@ -1,5 +1,6 @@
 // The real workspace, on the broker's own writable mount.
 import { constants, fstatSync, openSync, readdirSync } from 'node:fs';
+import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { below, childOf, decodeName, nameOf, parentOf } from '../paths/names.ts';
 import { type State, stateAt } from '../paths/state.ts';
 import type { Roots } from '../paths/walker.ts';
@@ -22,26 +23,38 @@ export interface Place {
   readonly hasSlash?: boolean;
 }
 
+interface SharedTree {
+  readonly mounts: { readonly root: number; readonly gitFolder: number | undefined };
+  readonly tops: readonly string[];
+}
+
 export class Tree {
   readonly roots: Roots;
+  readonly tops: string[];
+  /** The broker's own sandbox has it at its absolute path. */
+  readonly isAtItsPath: boolean;
   readonly #kernel: Kernel;
   readonly #account: BrokerSettings['account'];
   readonly #own = { uid: process.geteuid?.(), gid: process.getegid?.() };
   readonly #root: number;
   readonly #gitFolder: number | undefined;
 
-  constructor(kernel: Kernel, { roots, account }: Pick<BrokerSettings, 'roots' | 'account'>) {
+  /** A workspace that is `shared` later comes as `mounts`, and only its `tops` are the session's to write. */
+  constructor(kernel: Kernel, { roots, account }: Pick<BrokerSettings, 'roots' | 'account'>, shared?: SharedTree) {
     const open = (folder: string) => openSync(folder, O_PATH | constants.O_DIRECTORY);
     this.roots = roots;
+    this.tops = [...(shared?.tops ?? ['/'])];
+    this.isAtItsPath = shared === undefined;
     this.#kernel = kernel;
     this.#account = account;
-    this.#root = open(roots.root);
-    this.#gitFolder = roots.gitFolder === undefined ? undefined : open(roots.gitFolder);
+    this.#root = shared?.mounts.root ?? open(roots.root);
+    this.#gitFolder = roots.gitFolder === undefined ? undefined : (shared?.mounts.gitFolder ?? open(roots.gitFolder));
   }
 
   /** The workspace's name for an absolute path. A linked worktree's git folder is `.git`, as a folder only. */
   pathOf(absolute: string): string | undefined {
     const { root, gitFolder } = this.roots;
+    if (!this.tops.some((top) => isWithin(top, absolute))) return undefined;
     const inGit = gitFolder === undefined ? undefined : below(gitFolder, absolute);
     return inGit === undefined ? below(root, absolute) : inGit === '.' ? '.git' : `.git/${inGit}`;
   }

@@ -117,7 +117,10 @@ function otherOwner({ line, layout }: Failure): string | false {
 function readOnlyPath(failure: Failure): string | undefined {
   const path = READ_ONLY.test(failure.line) ? pathIn(failure) : undefined;
   if (path === undefined || isWithin(failure.layout.root, path)) return undefined;
-  return `${path} is outside the workspace, so it cannot be written from the sandbox; use a folder in the workspace or in /tmp, or ask the user to run this themselves`;
+  const remedy = failure.layout.session?.env
+    ? 'to share its folder with `bailiff share FOLDER --write`'
+    : 'to run this themselves';
+  return `${path} is outside the workspace, so it cannot be written from the sandbox; use a folder in the workspace or in /tmp, or ask the user ${remedy}`;
 }
 
 function absentPath(failure: Failure): string | undefined {

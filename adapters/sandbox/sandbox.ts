@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { BailiffError, messageOf } from '../../src/protocol/errors.ts';
 import type { Scope } from '../../src/workspaces/scope.ts';
@@ -129,6 +129,13 @@ export class Sandbox {
   /** For a session: what its first program is asked, and what that prints. */
   send(request: string): void {
     this.#pipes?.send(request);
+  }
+
+  /** For a session: makes a folder of this name in the staging folder, with a further line to the broker. */
+  async addBrokerPipes(name: string): Promise<MessagePipe<FromBroker, ToBroker>> {
+    await mkdir(join(this.folder, name));
+    await this.#deps.launcher.run('make-pipes', [join(this.folder, name), 'to-broker', 'from-broker']);
+    return (this.#pipes as Pipes).messages('broker', name);
   }
 
   listen(stdout: Reader): void {

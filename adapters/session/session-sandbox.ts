@@ -1,42 +1,42 @@
-import { chownSync, existsSync, mkdirSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
+import { readlinkSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { ChangeRules, Printed, Program, SandboxOrder, SessionSandbox } from '../../src/engine/sessions/runtime.ts';
-import { ActionError, isRefusal } from '../../src/protocol/errors.ts';
+import type {
+  ChangeRules,
+  FolderOrder,
+  FolderSandbox,
+  Printed,
+  Program,
+  SandboxOrder,
+  SessionSandbox,
+} from '../../src/engine/sessions/runtime.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
 import type { Warning } from '../../src/protocol/result.ts';
-import { isWithin } from '../../src/protocol/text/is-within.ts';
-import type { Scope } from '../../src/workspaces/scope.ts';
 import type { Gateways } from '../network/gateways.ts';
-import { sha256 } from '../paths/content.ts';
 import { missedPaths, sandboxHints } from '../sandbox/hints.ts';
-import { unsignedWarning } from '../sandbox/home/signing.ts';
-import { injectFiles, otherUser } from '../sandbox/launch/prepare-folder.ts';
+import { injectFiles } from '../sandbox/launch/prepare-folder.ts';
 import { quote } from '../sandbox/launch/quote.ts';
 import type { Scripts } from '../sandbox/launch/scripts.ts';
 import { INJECTED_FOLDER } from '../sandbox/launch/startup.ts';
-import type { SandboxRequest, SessionLayout } from '../sandbox/layout/layout.ts';
+import type { SandboxRequest } from '../sandbox/layout/layout.ts';
 import type { SandboxPool } from '../sandbox/pool.ts';
 import type { Sandbox } from '../sandbox/sandbox.ts';
 import type { Limits } from '../sandbox/settings.ts';
 import type { InputSignal } from '../system/input-signal.ts';
 import type { Libc } from '../system/libc.ts';
-import { keyOf } from '../workspace/commit/committer.ts';
 import type { ChangesetStore } from '../workspace/store.ts';
 import { eventReader } from './event-reader.ts';
+import { latestOf, prepareJournal, SessionFolders, TICK_MS } from './folders.ts';
 import { HeldPermissions } from './held-permissions.ts';
 import { IoFolder } from './io-folder.ts';
-import { BrokerJournal } from './journal/journal.ts';
+import type { BrokerJournal } from './journal/journal.ts';
 import { openSessionNetwork, type SessionNetwork } from './network.ts';
-import { misledChanges } from './outside/misled-changes.ts';
 import { pointedAtBy } from './outside/project-links.ts';
 import { Shares } from './outside/shares.ts';
 import { UserSetup } from './outside/user-setup.ts';
 import { OutsideWrites } from './outside/writes.ts';
 import { SessionProgram } from './program.ts';
-import { SessionSecrets } from './secrets/secrets.ts';
 import type { TakenBack } from './taken-back.ts';
 
-/** A file's times come from a clock that may lag by this much. */
-const TICK_MS = 20;
 const SCRIPTS = ['start-program', 'run-program', 'signal', 'keep-shell', 'lasting-shell', 'end-command'];
 
 /** These stand before the real ones on the PATH. */
@@ -66,21 +66,16 @@ export class LastingSandbox implements SessionSandbox {
   onEvent = (_name: string, _value: string): void => {};
   readonly #pool: SandboxPool;
   readonly #limits: Limits;
-  readonly #secrets: SessionSecrets;
+  readonly #folders: SessionFolders;
   readonly #outsideWrites: OutsideWrites;
   readonly #shares: Shares;
   readonly #refused: ReadonlyMap<string, string>;
   #stopped: Promise<unknown> | undefined;
 
   static async open(deps: SessionDeps, order: SandboxOrder): Promise<LastingSandbox> {
-    const { pool, changesets, takenBack, limits, libc, inputSignal, scripts } = deps;
-    const { profile, id, currentRules, taint } = order;
-    let { rules } = order;
-    const lastRules = () => {
-      const now = currentRules();
-      if (!isRefusal(now)) rules = now;
-      return rules;
-    };
+    const { pool, libc, scripts } = deps;
+    const { profile, id, rules } = order;
+    const lastRules = latestOf(order);
     const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env);
     const broker = prepareJournal(rules.scope, id, deps.maxKeptBytes);
     const permissions = profile.heldPermissions && new HeldPermissions(profile.heldPermissions, broker.journal);
@@ -102,14 +97,12 @@ export class LastingSandbox implements SessionSandbox {
     });
     const startedAt = Date.now() - TICK_MS;
     let sandbox: Sandbox | undefined;
-    let secrets: SessionSecrets | undefined;
+    let folders: SessionFolders | undefined;
     try {
       sandbox = await pool.take(requestFor(rules));
       await sandbox.ready;
-      const { folder, layout, gone, session: ends } = sandbox;
+      const { folder, session: ends } = sandbox;
       if (!ends) throw new ActionError('INTERRUPTED', 'the daemon is stopping; try again shortly');
-      const owner = otherUser(layout);
-      if (owner) chownSync(session.broker.journal, owner.uid, owner.gid);
       injectFiles(folder, [
         ...SCRIPTS.map((name) => ({ name: `session/${name}.sh`, text: scripts(name) })),
         ...(profile.env ? PROGRAMS : []).map((name) => ({
@@ -119,38 +112,15 @@ export class LastingSandbox implements SessionSandbox {
         })),
       ]);
       const search = (now: ChangeRules) => pool.planner.layoutFor(requestFor(now));
-      const { hiddenReads } = pool;
-      secrets = new SessionSecrets(
-        { libc, inputSignal, sandbox, ...ends, hiddenReads, startedAt, rules: lastRules, search, taint },
-        rules,
-      );
-      const outsideWrites = new OutsideWrites(sandbox);
-      const journal = new BrokerJournal({
-        ...{ id, changesets, takenBack, secrets, gone, currentRules, lastRules, broker: ends.broker },
-        folder: session.broker.journal,
-        isAllOrNothing: profile.env === undefined,
-        permissions,
-        maxBytes: limits.staged_bytes,
-        noticesOn: ({ id, paths, deleted, steps }) => [
-          ...misledChanges(layout, steps, id),
-          ...unsignedWarning(layout.home, paths),
-          ...outsideWrites.movedToTmp(deleted, id),
-        ],
-      });
+      const [outsideWrites, shares] = [new OutsideWrites(sandbox), new Shares(sandbox, home, () => lastRules().terms)];
+      folders = new SessionFolders({ ...deps, sandbox, ends, shares, outsideWrites, search });
       ends.broker.send({ type: 'start', namespace: readlinkSync(`${sandbox.firstProcess()}/ns/mnt`) });
-      await secrets.start();
+      const journal = await folders.openOwn(order, startedAt, permissions);
       const network = await openSessionNetwork(sandbox, order, deps.gateways, libc);
-      return new LastingSandbox(deps, {
-        network,
-        sandbox,
-        journal,
-        secrets,
-        outsideWrites,
-        shares: new Shares(sandbox, home, () => lastRules().terms),
-        refused: setup?.refused ?? new Map(),
-      });
+      const refused = setup?.refused ?? new Map();
+      return new LastingSandbox(deps, { network, sandbox, journal, folders, outsideWrites, shares, refused });
     } catch (error) {
-      secrets?.close();
+      folders?.close();
       if (sandbox) pool.release(sandbox);
       rmSync(session.broker.journal, { recursive: true, force: true });
       throw error;
@@ -160,7 +130,7 @@ export class LastingSandbox implements SessionSandbox {
   private constructor(
     deps: SessionDeps,
     parts: Pick<LastingSandbox, 'network' | 'sandbox' | 'journal'> & {
-      secrets: SessionSecrets;
+      folders: SessionFolders;
       outsideWrites: OutsideWrites;
       shares: Shares;
       refused: ReadonlyMap<string, string>;
@@ -174,7 +144,7 @@ export class LastingSandbox implements SessionSandbox {
     this.network = parts.network;
     this.#pool = deps.pool;
     this.#limits = deps.limits;
-    this.#secrets = parts.secrets;
+    this.#folders = parts.folders;
     this.#outsideWrites = parts.outsideWrites;
     this.#shares = parts.shares;
     this.#refused = parts.refused;
@@ -212,12 +182,12 @@ export class LastingSandbox implements SessionSandbox {
   takeWarnings(): Warning[] {
     const ofHome = this.sandbox.lastingHome?.warnings.splice(0) ?? [];
     const ofMemory = this.sandbox.memory?.takeWarnings() ?? [];
-    const ofParts = [this.network, this.#secrets, this.#outsideWrites].flatMap((part) => part.takeWarnings());
+    const ofParts = [this.network, this.#folders, this.#outsideWrites].flatMap((part) => part.takeWarnings());
     return [...ofParts, ...ofHome, ...ofMemory];
   }
 
   explain(printed: Printed): Warning[] {
-    return [...sandboxHints(this.sandbox.layout, this.#limits, printed), ...this.network.explain(printed.texts)];
+    return [...sandboxHints(this.#shares.layout, this.#limits, printed), ...this.network.explain(printed.texts)];
   }
 
   shows(path: string): boolean {
@@ -234,6 +204,14 @@ export class LastingSandbox implements SessionSandbox {
 
   share(path: string): Promise<void> {
     return this.#shares.add(path);
+  }
+
+  whyNotShared(path: string): string | undefined {
+    return this.#shares.refusal(path);
+  }
+
+  addFolder(order: FolderOrder): Promise<FolderSandbox> {
+    return this.#folders.add(order);
   }
 
   lacking(): ReturnType<SessionSandbox['lacking']> {
@@ -255,24 +233,8 @@ export class LastingSandbox implements SessionSandbox {
   async dispose(): Promise<void> {
     await this.endProcesses().catch(() => {});
     await this.sandbox.end();
-    this.#secrets.close();
+    this.#folders.close();
     this.io.close();
     this.#pool.release(this.sandbox);
   }
-}
-
-/** Makes the folder of a session's journal. It lies beside the undo data, so that a link can keep a file. */
-function prepareJournal(
-  { home, workspace, otherRoots }: Scope,
-  id: string,
-  maxKeptBytes: number,
-): SessionLayout['broker'] {
-  const [journal, lock] = [
-    join(home, 'journals', id),
-    join(home, 'journals', `${sha256(keyOf(workspace)).slice(0, 32)}.lock`),
-  ];
-  mkdirSync(journal, { recursive: true, mode: 0o700 });
-  writeFileSync(lock, '', { flag: 'a', mode: 0o600 });
-  const closed = [home, ...otherRoots].filter((path) => isWithin(workspace.root, path) && existsSync(path));
-  return { journal, lock, maxKeptBytes, closed };
 }

@@ -1,13 +1,27 @@
-import { closeSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
+import { O_PATH } from './confined-open.ts';
 import { type Libc, O_CLOEXEC, type SystemCall } from './libc.ts';
 
 /** The same on every architecture. */
 const [SYS_OPEN_TREE, SYS_MOVE_MOUNT, SYS_MOUNT_SETATTR] = [428, 429, 442];
 const [CLONE_FS, CLONE_NEWNS] = [0x200, 0x20000];
 const [OPEN_TREE_CLONE, AT_EMPTY_PATH, AT_RECURSIVE] = [0x1, 0x1000, 0x8000];
-const [FROM_AND_TO_DESCRIPTORS, MS_PRIVATE] = [0x44, 0x40000];
+const [FROM_AND_TO_DESCRIPTORS, MS_PRIVATE, MS_SLAVE] = [0x44, 0x40000, 0x80000];
 const [MOUNT_ATTR_RDONLY, MOUNT_ATTR_NOSUID, MOUNT_ATTR_NODEV] = [0x1n, 0x2n, 0x4n];
-const [MS_BIND, MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x1000, 0x4000, 0x100000, 0x2, 0x8];
+const [MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x4000, 0x100000, 0x2, 0x8];
+
+interface Attributes {
+  readonly reach?: number;
+  readonly set?: bigint;
+  readonly clear?: bigint;
+  readonly propagation?: number;
+}
+
+const COPIES = {
+  sealed: { reach: AT_RECURSIVE, set: MOUNT_ATTR_RDONLY | MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV, propagation: MS_SLAVE },
+  opened: { clear: MOUNT_ATTR_RDONLY },
+  private: { reach: AT_RECURSIVE, propagation: MS_PRIVATE },
+} satisfies Record<string, Attributes>;
 
 /** Mounts by descriptor, so that no link can lead one elsewhere. `what` names the place in an error. */
 export class MountCalls {
@@ -31,19 +45,14 @@ export class MountCalls {
     }
   }
 
-  /** A mount that is attached nowhere yet. A `sealed` one is read-only throughout, and an `opened` one writable at its top. */
-  copy(source: number, what: string, how?: 'sealed' | 'opened'): number {
+  /**
+   * A mount that is attached nowhere yet. A `sealed` one is read-only throughout, and sends no mount back to its source. An
+   * `opened` one is writable at its top, and a `private` one gets no later mount from its source.
+   */
+  copy(source: number, what: string, how?: keyof typeof COPIES): number {
     const flags = OPEN_TREE_CLONE | O_CLOEXEC | AT_EMPTY_PATH | AT_RECURSIVE;
     const copy = this.#libc.check(this.#call(SYS_OPEN_TREE, source, '', flags, null, 0), `copy the mount for ${what}`);
-    const [reach, attributes] =
-      how === 'sealed'
-        ? [AT_RECURSIVE, BigUint64Array.of(MOUNT_ATTR_RDONLY | MOUNT_ATTR_NOSUID | MOUNT_ATTR_NODEV, 0n, 0n, 0n)]
-        : [0, BigUint64Array.of(0n, MOUNT_ATTR_RDONLY, 0n, 0n)];
-    if (how)
-      this.#libc.check(
-        this.#call(SYS_MOUNT_SETATTR, copy, '', AT_EMPTY_PATH | reach, attributes, 32),
-        `set the mount for ${what}`,
-      );
+    if (how) this.#set(copy, COPIES[how], what);
     return copy;
   }
 
@@ -65,9 +74,11 @@ export class MountCalls {
 
   /** What is later mounted in this folder then appears in every sandbox that has been given it. */
   share(folder: string): void {
-    const mount = this.#libc.declare('int mount(const char *, const char *, const char *, long, const void *)');
-    this.#libc.check(mount(folder, folder, null, MS_BIND | MS_REC, null), `mount ${folder}`);
-    this.#libc.check(mount(null, folder, null, MS_SHARED | MS_REC, null), `share ${folder}`);
+    const place = openSync(folder, O_PATH);
+    const copy = this.copy(place, folder, 'private');
+    this.move(copy, place, folder);
+    this.#set(copy, { reach: AT_RECURSIVE, propagation: MS_SHARED }, folder);
+    for (const descriptor of [copy, place]) closeSync(descriptor);
   }
 
   /** Moves this thread into a mount namespace, or without one into a copy of its own. */
@@ -77,5 +88,11 @@ export class MountCalls {
     this.#libc.check(this.#libc.declare('int unshare(int)')(flags), 'leave the other threads');
     if (namespace === undefined) return;
     this.#libc.check(this.#libc.declare('int setns(int, int)')(namespace, CLONE_NEWNS), "enter the sandbox's mounts");
+  }
+
+  #set(mount: number, { reach = 0, set = 0n, clear = 0n, propagation = 0 }: Attributes, what: string): void {
+    const attributes = BigUint64Array.of(set, clear, BigInt(propagation), 0n);
+    const result = this.#call(SYS_MOUNT_SETATTR, mount, '', AT_EMPTY_PATH | reach, attributes, 32);
+    this.#libc.check(result, `set the mount for ${what}`);
   }
 }

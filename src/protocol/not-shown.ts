@@ -1,3 +1,4 @@
+import { BailiffError } from './errors.ts';
 import type { Warning } from './result.ts';
 import { shellLine } from './text/shell-line.ts';
 
@@ -5,4 +6,8 @@ import { shellLine } from './text/shell-line.ts';
 export function notShown(path: string): Warning {
   const message = `${path} is outside the workspace, so the session does not show it; \`${shellLine(['bailiff', 'share', path])}\` lets it be read`;
   return { code: 'OUTSIDE_SANDBOX', message };
+}
+
+export function notShared(path: string, why: string): BailiffError {
+  return new BailiffError('BAD_REQUEST', `${path} was not shared, since ${why}`);
 }

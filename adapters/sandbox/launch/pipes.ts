@@ -40,13 +40,13 @@ export class Pipes {
   }
 
   /** For a session: the pipes to and from its monitor or its broker. */
-  messages<Incoming, Outgoing>(peer: 'monitor' | 'broker'): MessagePipe<Incoming, Outgoing> {
-    const output = this.#open(`to-${peer}`, constants.O_RDWR, { readable: false });
+  messages<Incoming, Outgoing>(peer: 'monitor' | 'broker', folder = '.'): MessagePipe<Incoming, Outgoing> {
+    const output = this.#open(`${folder}/to-${peer}`, constants.O_RDWR, { readable: false });
     const pipe = {
       send: (message: Outgoing) => void output.write(`${JSON.stringify(message)}\n`),
       onMessage(_message: Incoming) {},
     };
-    createInterface(this.#open(`from-${peer}`, constants.O_RDWR, { writable: false })).on('line', (line) =>
+    createInterface(this.#open(`${folder}/from-${peer}`, constants.O_RDWR, { writable: false })).on('line', (line) =>
       pipe.onMessage(JSON.parse(line)),
     );
     return pipe;

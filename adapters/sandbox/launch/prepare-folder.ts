@@ -5,7 +5,7 @@ import { dirname, join, relative } from 'node:path';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
-import { gitFiles, trackedAmong } from '../layout/git.ts';
+import { type GitView, gitFiles, trackedAmong } from '../layout/git.ts';
 import { type InjectedFile, sshCopyName } from '../layout/injected.ts';
 import type { Layout } from '../layout/layout.ts';
 import { type Account, expandHome, homeOf } from '../layout/machine.ts';
@@ -56,14 +56,24 @@ export async function openCaches(home: string, paths: readonly string[], layout:
   return caches;
 }
 
-export async function gitFilesFor({ home, layers: [layer], root, rest }: Layout): Promise<InjectedFile[]> {
+/** `others` are of the further workspaces that a session writes in. */
+export async function gitFilesFor(own: Layout, others: readonly Layout[] = []): Promise<InjectedFile[]> {
+  const views = await Promise.all([own, ...others].map(hiddenFromGit));
+  return gitFiles({
+    user: own.home.git,
+    secrets: views.flatMap(({ secrets }) => secrets),
+    standIns: views.flatMap(({ standIns }) => standIns),
+    tracked: views.some(({ tracked }) => tracked),
+  });
+}
+
+async function hiddenFromGit({ layers: [layer], root, rest }: Layout): Promise<Omit<GitView, 'user'>> {
   const top = rest?.folder ?? root;
   const fromTop = ({ path }: { readonly path: string }) => relative(top, join(root, path));
   const closed = rest?.closedFiles.map((file) => relative(top, file)) ?? [];
   const secrets = [...(layer?.secrets.map(fromTop) ?? []), ...closed];
   const standIns = layer ? standInsOf(layer) : [];
-  const tracked = (await trackedAmong(top, standIns.map(fromTop))).length > 0;
-  return gitFiles({ user: home.git, secrets, standIns, tracked });
+  return { secrets, standIns, tracked: (await trackedAmong(top, standIns.map(fromTop))).length > 0 };
 }
 
 /** Fills the folder that the sandbox sees at `INJECTED`. Modes are set outright, since the command may be another user's. */

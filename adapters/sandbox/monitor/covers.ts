@@ -9,7 +9,7 @@ import { O_PATH } from '../../system/confined-open.ts';
 import { IN, Inotify } from '../../system/inotify.ts';
 import type { Libc } from '../../system/libc.ts';
 import { MountCalls } from '../../system/mounts.ts';
-import type { Cover, FromMonitor, MonitorSettings } from './messages.ts';
+import type { Cover, MonitorSettings } from './messages.ts';
 
 const ARRIVALS = IN.CREATE | IN.MOVED_TO;
 /** The name from which the broker renames what a session has written itself, which is no secret to that session. */
@@ -49,7 +49,7 @@ export class Covers {
   }
 
   /** Covers what has been replaced, and says whether anyone opened it first. The kernel does not say who. */
-  recover(): FromMonitor[] {
+  recover(): { path: string; wasOpened: boolean }[] {
     const opens = new Map<Cover, number>();
     let [isOwn, isCovering] = [false, true];
     const hear = (watch: number, mask: number, bytes: Buffer) => {
@@ -70,7 +70,7 @@ export class Covers {
       isCovering = false;
       this.inotify.drain(hear);
     }
-    return Array.from(opens, ([{ path }, count]) => ({ type: 'replaced', path, wasOpened: count > 0 }));
+    return Array.from(opens, ([{ path }, count]) => ({ path, wasOpened: count > 0 }));
   }
 
   #coverAll(opens: Map<Cover, number>): void {

@@ -1,12 +1,12 @@
 // A program: the monitor of one session. It runs outside the session's sandbox and the broker's, starts both, and does the
 // few things for them that need the right to mount. It reads no input of an agent's, and waits for nothing but events.
 import { spawn } from 'node:child_process';
-import { closeSync, constants, openSync, readFileSync } from 'node:fs';
+import { closeSync, constants, openSync, readFileSync, statSync } from 'node:fs';
 import { messageOf } from '../../../src/protocol/errors.ts';
-import { JOURNAL_FILES, type LinkRequest } from '../../broker/messages.ts';
+import { type BrokerRequest, JOURNAL_FILES, type LinkRequest } from '../../broker/messages.ts';
 import { brokerTraps, PRIVATE_DESCRIPTORS, UNTRAPPED_FOLDER } from '../../broker/traps.ts';
 import { encodeName } from '../../paths/names.ts';
-import { PathWalker } from '../../paths/walker.ts';
+import { PathWalker, type Roots } from '../../paths/walker.ts';
 import { Channel } from '../../system/channel.ts';
 import { O_PATH } from '../../system/confined-open.ts';
 import { loadLibc, O_CLOEXEC } from '../../system/libc.ts';
@@ -17,6 +17,15 @@ import { installListener } from '../../system/seccomp/listener.ts';
 import { attach } from '../home/attach.ts';
 import { Covers } from './covers.ts';
 import { type FromMonitor, MONITOR_SETTINGS, type MonitorSettings, NO_LISTENER, type ToMonitor } from './messages.ts';
+
+/** A workspace that the session writes in. Its paths are on the mounts that the machine has, where nothing is covered. */
+interface Folder {
+  readonly roots: Roots;
+  readonly journal: string;
+  readonly covers: Covers;
+  /** What the broker will ask for. */
+  readonly descriptors: number[];
+}
 
 const PIDFD_OPEN = 434;
 /** What `supervisor.sh` has opened for the session's bubblewrap. */
@@ -34,11 +43,12 @@ const start = ([program = '', ...args]: readonly string[], stdio: readonly (numb
 const handleOn = (pid: number) =>
   libc.check(libc.declare('long syscall(long, long, long)')(PIDFD_OPEN, pid, 0), 'follow a process');
 
+const openAt = libc.declare('int openat(int, const char *, int)');
 const linkAt = libc.declare('int linkat(int, const char *, int, const char *, int)');
 
 const daemon = new Channel<ToMonitor, FromMonitor>(openPipe('to-monitor'), openPipe('from-monitor'));
 const [ownEnd, brokersEnd] = socketPair(libc);
-const broker = new Channel<LinkRequest, boolean>(ownEnd);
+const broker = new Channel<BrokerRequest, boolean>(ownEnd);
 const brokerFiles = [
   openPipe('to-broker'),
   openPipe('from-broker'),
@@ -49,14 +59,16 @@ const brokerFiles = [
 const brokersBubblewrap = start(settings.broker, ['ignore', 1, 2, ...brokerFiles]);
 for (const file of brokerFiles) closeSync(file);
 
-// These are on the mounts that the machine has, where a link can join the two and nothing is covered.
+// A link can join a workspace and its journal only on a mount that has both.
 const pin = (folder: string) => `/proc/self/fd/${openSync(folder, O_PATH)}/.`;
-const { root, gitFolder } = settings.roots;
-const [roots, journal] = [{ root: pin(root), gitFolder: gitFolder && pin(gitFolder) }, pin(settings.journal)];
+const pinned = ({ roots: { root, gitFolder }, journal }: Pick<MonitorSettings, 'roots' | 'journal'>) => ({
+  roots: { root: pin(root), gitFolder: gitFolder && pin(gitFolder) },
+  journal: pin(journal),
+});
+const own = pinned(settings);
 // The covers must not reach the broker, which could not rename or remove a file under one.
 mounts.enter();
-for (const { source } of settings.live) mounts.share(source);
-const covers = new Covers(libc, settings.live);
+const folders = new Map<number, Folder>([[0, { ...own, covers: follow(settings.live), descriptors: [] }]]);
 const ownNamespace = openSync('/proc/thread-self/ns/mnt', 'r');
 
 // This thread gets the filter too. With these descriptors taken, nothing that it does later waits for the broker.
@@ -74,18 +86,22 @@ const sessionsBubblewrap = start(settings.session, SESSION_DESCRIPTORS);
 let session = { pid: sessionsBubblewrap, handle: handleOn(sessionsBubblewrap) };
 
 for (;;) {
-  const inputs = [covers.inotify.descriptor, broker.input, daemon.input, session.handle];
-  const [isReplaced, hasLink, hasRequest, hasEnded] = poll(inputs, daemon.hasMessage ? 0 : -1);
+  const watches = Array.from(folders.values(), ({ covers }) => covers.inotify.descriptor);
+  const inputs = [broker.input, daemon.input, session.handle, ...watches];
+  const [isAsked, hasRequest, hasEnded, ...replaced] = poll(inputs, daemon.hasMessage ? 0 : -1);
   if (hasEnded) process.exit(0);
-  if (isReplaced) for (const event of covers.recover()) daemon.send(event);
-  if (hasLink) broker.send(link(broker.receive()));
+  for (const [folder, { covers }] of replaced.includes(true) ? folders : [])
+    for (const event of covers.recover()) daemon.send({ type: 'replaced', folder, ...event });
+  if (isAsked) serve(broker.receive());
   if (hasRequest || daemon.hasMessage) daemon.send(answer(daemon.receive()));
 }
 
 function answer(request: ToMonitor): FromMonitor {
   try {
-    if (request.type === 'cover') return { type: 'done', missed: covers.set(request.covers, request.isComplete) };
-    if (request.type === 'start') {
+    if (request.type === 'cover')
+      return { type: 'done', missed: folders.get(request.folder)?.covers.set(request.covers, request.isComplete) };
+    if (request.type === 'add') add(request);
+    else if (request.type === 'start') {
       session = { pid: request.pid, handle: handleOn(request.pid) };
       attach(libc, { first: `/proc/${request.pid}`, folders: request.folders });
       mounts.enter(ownNamespace);
@@ -96,13 +112,39 @@ function answer(request: ToMonitor): FromMonitor {
       while (!poll([session.handle], -1)[0]);
       session.handle = -1;
     }
-    return { type: 'done' };
+    return { type: 'done', pid: process.pid };
   } catch (error) {
     return { type: 'done', failure: messageOf(error) };
   }
 }
 
-function link({ path, slot }: LinkRequest): boolean {
+function follow(live: MonitorSettings['live']): Covers {
+  for (const { source } of live) mounts.share(source);
+  return new Covers(libc, live);
+}
+
+function add(request: Extract<ToMonitor, { type: 'add' }>): void {
+  const { folder, roots, journal, lock, pipes, stamp } = request;
+  const { dev, ino } = statSync(roots.root);
+  if (`${dev} ${ino}` !== stamp) throw new Error('its disk was mounted after the session had started');
+  const tops = [roots.root, roots.gitFolder ?? []].flat();
+  const open = (path: string) =>
+    libc.check(openAt(UNTRAPPED_FOLDER, path, constants.O_RDWR | O_CLOEXEC), 'open a pipe');
+  const descriptors = [
+    ...[`${pipes}/to-broker`, `${pipes}/from-broker`, lock].map(open),
+    ...[journal, ...tops].map((path) => mounts.copy(openSync(path, O_PATH), path, 'private')),
+  ];
+  const places = pinned(request);
+  folders.set(folder, { ...places, descriptors, covers: follow(tops.map((top) => ({ folder: top, source: top }))) });
+}
+
+function serve(request: BrokerRequest): void {
+  const folder = folders.get(request.folder) as Folder;
+  if (request.type === 'link') broker.send(link(folder, request));
+  else for (const descriptor of folder.descriptors) sendDescriptor(libc, ownEnd, descriptor);
+}
+
+function link({ roots, journal }: Folder, { path, slot }: LinkRequest): boolean {
   const walker = new PathWalker(roots);
   try {
     const [from, to] = [encodeName(`${walker.at(path)}\0`), `${journal}/${JOURNAL_FILES.old(Number(slot))}`];

@@ -27,16 +27,21 @@ export interface Cover {
 export type ToMonitor =
   /** The session's sandbox stands, and `pid` is its first process. */
   | { readonly type: 'start'; readonly pid: number; readonly folders: MountRequest['folders'] }
-  /** With `isComplete`, every other cover is taken off. */
-  | { readonly type: 'cover'; readonly covers: readonly Cover[]; readonly isComplete: boolean }
+  /** With `isComplete`, every other cover of that folder is taken off. The session's own workspace is folder 0. */
+  | { readonly type: 'cover'; readonly folder: number; readonly covers: readonly Cover[]; readonly isComplete: boolean }
+  /** Takes on a further workspace. `pipes` is the folder of those to its broker, and `stamp` the root's device and inode. */
+  | ({ readonly type: 'add'; readonly folder: number; readonly pipes: string; readonly stamp: string } & Pick<
+      MonitorSettings,
+      'roots' | 'journal' | 'lock'
+    >)
   /** Ends the session's processes, and leaves the broker. */
   | { readonly type: 'stop' };
 
 export type FromMonitor =
   /** The answer to a request. `missed` are the paths that were gone, and `failure` says what could not be done. */
-  | { readonly type: 'done'; readonly missed?: readonly string[]; readonly failure?: string }
+  | { readonly type: 'done'; readonly missed?: readonly string[]; readonly failure?: string; readonly pid?: number }
   /** A covered file was replaced, and has been covered again. */
-  | { readonly type: 'replaced'; readonly path: string; readonly wasOpened: boolean };
+  | { readonly type: 'replaced'; readonly folder: number; readonly path: string; readonly wasOpened: boolean };
 
 /** What the monitor prints, with the error's code, when the kernel gives it no listener. */
 export const NO_LISTENER = 'bailiff: no listener';

@@ -6,7 +6,8 @@ type Done = Extract<FromMonitor, { type: 'done' }>;
 
 /** The daemon's side of a session's monitor. */
 export class Monitor {
-  onReplaced = (_path: string, _wasOpened: boolean): void => {};
+  /** By the number of the folder that each hears of. */
+  readonly onReplaced = new Map<number, (path: string, wasOpened: boolean) => void>();
   readonly #pipe: MessagePipe<FromMonitor, ToMonitor>;
   readonly #turns = new Mutex();
   #settle = (_done: Done): void => {};
@@ -15,7 +16,9 @@ export class Monitor {
   constructor(pipe: MessagePipe<FromMonitor, ToMonitor>, gone: Promise<unknown>) {
     this.#pipe = pipe;
     pipe.onMessage = (message) =>
-      message.type === 'done' ? this.#settle(message) : this.onReplaced(message.path, message.wasOpened);
+      message.type === 'done'
+        ? this.#settle(message)
+        : this.onReplaced.get(message.folder)?.(message.path, message.wasOpened);
     void gone.then(() => {
       this.#isGone = true;
       this.#settle({ type: 'done', failure: 'the session has ended' });

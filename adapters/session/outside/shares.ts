@@ -1,14 +1,15 @@
-// The paths outside its workspace that a person lets a running session read.
+// The paths outside its workspace that a person lets a running session see.
 import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import type { Terms } from '../../../src/policy/verdict.ts';
-import { BailiffError } from '../../../src/protocol/errors.ts';
+import { notShared } from '../../../src/protocol/not-shown.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { SYSTEM_PATH } from '../../confinement/programs.ts';
 import { realPathOf } from '../../paths/real-path.ts';
 import { otherUser } from '../../sandbox/launch/prepare-folder.ts';
+import type { Layout } from '../../sandbox/layout/layout.ts';
 import type { Account } from '../../sandbox/layout/machine.ts';
 import { scratchFolders } from '../../sandbox/layout/mounts.ts';
 import { isShown } from '../../sandbox/layout/shown-paths.ts';
@@ -27,6 +28,10 @@ export interface ShareRequest {
   readonly source: string;
   readonly target: string;
   readonly covers: readonly Cover[];
+  /** The monitor's mount namespace, if the source is to be taken from there, with the covers that it has and will get. */
+  readonly live?: string;
+  /** A further name to give it, by a link. */
+  readonly alias?: string | undefined;
   /** The sandbox's writable folders, outer ones first. */
   readonly scratch: readonly string[];
   readonly owner: Account | undefined;
@@ -45,8 +50,14 @@ export class Shares {
     this.#terms = terms;
   }
 
+  /** The sandbox's, with what has been shared since. */
+  get layout(): Layout {
+    const { machine, ...layout } = this.#sandbox.layout;
+    return { ...layout, machine: { ...machine, readable: [...machine.readable, ...this.#shared] } };
+  }
+
   shows(path: string): boolean {
-    return isShown(this.#sandbox.layout, path) || this.#shared.some((folder) => isWithin(folder, path));
+    return isShown(this.layout, path);
   }
 
   /** Why an absolute path cannot be shared. Undefined if it can. */
@@ -69,11 +80,20 @@ export class Shares {
     if (this.shows(path)) return;
     const refusal = this.refusal(path);
     if (refusal) throw notShared(path, refusal);
-    const { layout, network } = this.#sandbox;
     const source = realPathOf(path) ?? path;
+    await this.#mount({ source, target: path, covers: statSync(source).isDirectory() ? this.#coversIn(source) : [] });
+  }
+
+  /** Shows a folder of another workspace at its real path, where the broker can know it. `typed` may lead there by a link. */
+  addLive(folder: string, live: string, typed: string): Promise<void> {
+    const alias = typed === folder || this.shows(typed) ? undefined : typed;
+    return this.#mount({ source: folder, target: folder, covers: [], live, alias });
+  }
+
+  async #mount(what: Omit<ShareRequest, 'first' | 'owner' | 'scratch'>): Promise<void> {
+    const { layout, network } = this.#sandbox;
     const request: ShareRequest = {
-      ...{ source, target: path, first: this.#sandbox.firstProcess(), owner: otherUser(layout) },
-      covers: statSync(source).isDirectory() ? this.#coversIn(source) : [],
+      ...{ ...what, first: this.#sandbox.firstProcess(), owner: otherUser(layout) },
       scratch: scratchFolders(layout).sort((a, b) => a.length - b.length),
     };
     const script = createRequire(import.meta.url).resolve('#built/adapters/session/outside/sharer.js');
@@ -87,8 +107,8 @@ export class Shares {
     } as const;
     const { failed, stderr } = await execa(program, args, { ...options, input: JSON.stringify(request) });
     if (failed)
-      throw notShared(path, `it could not be mounted (${stderr}); the session may have a link of its own there`);
-    this.#shared.push(path);
+      throw notShared(what.target, `it could not be mounted (${stderr}); the session may have a link of its own there`);
+    this.#shared.push(what.target, ...(what.alias ? [what.alias] : []));
   }
 
   #coversIn(top: string): Cover[] {
@@ -112,8 +132,4 @@ export class Shares {
       ...settings.map((path) => ({ path, source: holding(withoutCredentials(readFileSync(path))) })),
     ];
   }
-}
-
-function notShared(path: string, why: string): BailiffError {
-  return new BailiffError('BAD_REQUEST', `${path} was not shared, since ${why}`);
 }

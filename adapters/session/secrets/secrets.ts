@@ -8,7 +8,7 @@ import type { Warning } from '../../../src/protocol/result.ts';
 import { below, childOf, shown } from '../../paths/names.ts';
 import { statAt } from '../../paths/state.ts';
 import { type HiddenReads, hiddenReadWarnings, type OpenedFile } from '../../sandbox/hidden-reads.ts';
-import { gitFilesFor, injectFiles, otherUser } from '../../sandbox/launch/prepare-folder.ts';
+import { otherUser } from '../../sandbox/launch/prepare-folder.ts';
 import type { Layout } from '../../sandbox/layout/layout.ts';
 import type { Monitor } from '../../sandbox/monitor/monitor.ts';
 import type { Sandbox } from '../../sandbox/sandbox.ts';
@@ -32,12 +32,17 @@ export interface SecretsDeps {
   readonly inputSignal: InputSignal;
   readonly sandbox: Sandbox;
   readonly monitor: Monitor;
+  /** The monitor's number for the workspace, its layout at the start, and a folder for its stand-ins. */
+  readonly number: number;
+  readonly layout: Layout;
+  readonly scratch: string;
   readonly hiddenReads: HiddenReads;
   /** From just before the workspace was searched for the sandbox. */
   readonly startedAt: number;
   /** While there is no policy, what the last one hid stays hidden. */
   rules(): ChangeRules;
   search(rules: ChangeRules): Promise<Layout>;
+  onSearched(): Promise<void>;
   /** A secret may have been read. */
   taint(reason: string): void;
 }
@@ -75,12 +80,17 @@ export class SessionSecrets {
 
   constructor(deps: SecretsDeps, rules: ChangeRules) {
     const { libc, inputSignal, sandbox, monitor } = deps;
-    [this.#deps, this.#layout, this.#rules] = [deps, sandbox.layout, rules];
-    this.#standIns = new StandInFiles(sandbox.folder, otherUser(sandbox.layout));
+    [this.#deps, this.#layout, this.#rules] = [deps, deps.layout, rules];
+    this.#standIns = new StandInFiles(deps.scratch, otherUser(sandbox.layout));
     const inotify = new Inotify(libc);
     this.#watcher = new SecretWatcher(inotify, () => this.#isStale && void this.hide());
     this.#input = inputSignal.open([inotify.descriptor]);
-    monitor.onReplaced = (path, wasOpened) => this.#onUncovered(path, wasOpened);
+    monitor.onReplaced.set(deps.number, (path, wasOpened) => this.#onUncovered(path, wasOpened));
+  }
+
+  /** As of the last search. */
+  get layout(): Layout {
+    return this.#layout;
   }
 
   /** Before anything runs in the session. */
@@ -159,7 +169,7 @@ export class SessionSecrets {
       const earlier = this.#covered;
       const layout = await this.#deps.search(rules);
       if (!(await this.#cover(layout, hidesOthers))) this.#isStale = true;
-      injectFiles(this.#deps.sandbox.folder, await gitFilesFor(layout));
+      await this.#deps.onSearched();
       for (const path of this.#covered) if (!earlier.has(path)) this.#onUncovered(path, false);
     }
   }
@@ -185,7 +195,7 @@ export class SessionSecrets {
     }
     const isNeeded = covers.length > 0 || isComplete;
     const { missed = [], failure } = isNeeded
-      ? await this.#deps.monitor.request({ type: 'cover', covers, isComplete })
+      ? await this.#deps.monitor.request({ type: 'cover', folder: this.#deps.number, covers, isComplete })
       : {};
     if (failure && this.#deps.sandbox.isUsable) throw new Error(failure);
     [this.#layout, this.hidden, this.#covered] = [layout, hidden, new Set(covers.map(({ path }) => path))];

@@ -20,7 +20,10 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     load: () => import('./sessions/wrap.ts'),
   },
   sessions: { summary: 'list the sessions, or end one', load: () => import('./sessions/sessions.ts') },
-  share: { summary: 'let sessions read a path outside the workspace', load: () => import('./sessions/share.ts') },
+  share: {
+    summary: 'let sessions read or write a path outside the workspace',
+    load: () => import('./sessions/share.ts'),
+  },
   init: { summary: 'register a workspace, with keys and a policy', load: () => import('./workspace/init.ts') },
   forget: { summary: 'stop serving a workspace', load: () => import('./workspace/forget.ts') },
   start: { summary: 'start the daemon in the background', load: () => import('./daemon/start.ts') },

@@ -3,20 +3,21 @@ import { resolve } from 'node:path';
 import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
-import { BailiffError, errnoOf } from '../../protocol/errors.ts';
+import { BailiffError, errnoOf, messageOf } from '../../protocol/errors.ts';
 import { notShown } from '../../protocol/not-shown.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
 import { visible } from '../../protocol/visible.ts';
 import { withConnection } from '../connection/connect.ts';
 import { ensureDaemon } from '../connection/start-daemon.ts';
 import type { Connection, Invocation } from '../invocation.ts';
+import { tell } from '../terminal/tell.ts';
 import type { Attendant } from './attendant.ts';
 import { inheritance } from './inherited.ts';
 import { relayInput, relayOutput } from './pipes.ts';
 import { PrintedErrors } from './printed-errors.ts';
 import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
-import { requireProjectFolder, workspaceFor } from './workspace.ts';
+import { requireProjectFolder, workspaceFor, workspaceToShare } from './workspace.ts';
 
 const EDITOR_MODE = /^(?:acp|--(?:experimental-?)?acp(?:=.*)?)$/i;
 const EDITOR_ACTS =
@@ -53,15 +54,19 @@ export async function runWrapped(
     const hosted =
       host === undefined ? undefined : await (await import('./host.ts')).openHostSession(host, argv, place);
     const added = host === undefined ? [] : (await import('./host.ts')).addedFolders(argv, folder);
-    const shared = [...share.map((path) => resolve(path)), ...added.filter((path) => !isWithin(root, path))];
+    const [shared, write] = [share.map((path) => resolve(path)), [] as string[]];
+    for (const path of added.filter((it) => !isWithin(root, realpathSync(it)))) {
+      await workspaceToShare(connection, path, tell).then(
+        () => write.push(path),
+        (error) => tell(visible(`${path} cannot be written in this session: ${messageOf(error)}`)),
+      );
+      if (!write.includes(path) && path !== '/tmp') shared.push(path);
+    }
     const env = { ...process.env, ...(argv.length === 1 && /(?:^|\/)bash$/.test(argv[0] ?? '') && MARKED_PROMPT) };
-    const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared };
+    const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared, write };
     const opened = await connection.call<WrapOpened>('wrap.open', request);
     for (const line of [
       ...opened.unseen.map((path) => notShown(path).message),
-      ...shared
-        .slice(share.length)
-        .map((path) => `${path} is shown read-only, since a session writes only in its workspace`),
       ...(argv.some((word) => EDITOR_MODE.test(word)) ? [EDITOR_ACTS] : []),
       ...(opened.notices ?? []),
       ...(hosted?.notices ?? []),
@@ -155,8 +160,4 @@ function suspend(pass: (signal: string) => void): void {
   process.off('SIGTSTP', pass);
   process.kill(process.pid, 'SIGTSTP');
   process.on('SIGTSTP', pass);
-}
-
-function tell(line: string): void {
-  process.stderr.write(`bailiff: ${line}\n`);
 }

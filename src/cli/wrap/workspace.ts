@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
+import { notShared } from '../../protocol/not-shown.ts';
 import { visible } from '../../protocol/visible.ts';
 import type { WorkspaceReport } from '../../workspaces/init.ts';
 import type { Connection } from '../invocation.ts';
@@ -46,6 +47,22 @@ export async function workspaceFor(
   if (report.mode === 'observe')
     tell('this policy only observes, so most of its rules stop nothing; `bailiff enforce` makes them bind');
   return report;
+}
+
+/** A folder that is shared for writing is in a workspace too, whose policy judges what is changed there. */
+export async function workspaceToShare(
+  connection: Connection,
+  path: string,
+  tell: (line: string) => void,
+): Promise<void> {
+  const folder = realpathSync(path);
+  requireProjectFolder(folder);
+  // A new policy file must not be put where nothing would be shared.
+  if (/^\/(?:(?:var\/)?tmp$|(?:dev|etc|proc|run|sys|usr)(?:\/|$))/.test(folder) || folder.startsWith(`${homedir()}/.`))
+    await connection.call('workspaces.find', { folder }).catch(() => {
+      throw notShared(path, `it is no project's folder; if it is one, run \`bailiff init\` in it first`);
+    });
+  await workspaceFor(connection, folder, tell);
 }
 
 /** Cloning a project and starting an agent in it must not be enough to hand that project the user's credentials. */

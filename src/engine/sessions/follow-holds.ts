@@ -6,6 +6,7 @@ import type { EngineDeps } from '../deps.ts';
 import type { HeldWork } from '../holds/queue.ts';
 import { decideHold } from '../holds/reviews.ts';
 import { parkedBy } from '../sources/reviewed-hold.ts';
+import type { SessionFolder } from './folder.ts';
 import { titleOf, type WaitingHold } from './holds.ts';
 import { answerNotice } from './report.ts';
 import type { Session } from './session.ts';
@@ -34,13 +35,15 @@ export class HoldFollower {
   }
 
   opened(session: Session): void {
-    for (const { hold, notice } of this.#undelivered) if (isOf(session, hold)) session.report.warn(notice);
-    this.#undelivered = this.#undelivered.filter(({ hold }) => !isOf(session, hold));
+    for (const { hold, notice } of this.#undelivered) if (folderOf(session, hold)) session.report.warn(notice);
+    this.#undelivered = this.#undelivered.filter(({ hold }) => !folderOf(session, hold));
   }
 
   async #queued(hold: Hold): Promise<WaitingHold> {
     const work = await this.#deps.holds.workOf<HeldWork>(hold).catch(() => undefined);
-    const [waiting, session] = [{ hold, stopped: work?.stopped ?? [] }, this.#sessionOf(hold)];
+    const session = this.#sessionOf(hold);
+    const nameOf = (session && folderOf(session, hold)?.nameOf) ?? String;
+    const waiting = { hold, stopped: (work?.stopped ?? []).map((it) => ({ ...it, resource: nameOf(it.resource) })) };
     if (session && hold.intent === 'round') await this.#withdrawTwins(session, waiting).catch(() => {});
     session?.holds.queued(waiting);
     return waiting;
@@ -77,18 +80,21 @@ export class HoldFollower {
     // A stale hold leaves a second time, when it is merged or expires.
     if (!result || (!isStale && !hold.review && result.reason_code === 'HOLD_STALE')) return;
     const notice = answerNotice(titleOf(known ?? { hold, stopped: [] }), hold, result);
-    session?.report.decided(result, notice);
+    session?.report.decided(folderOf(session, hold)?.named(result) ?? result, notice);
     session?.holds.concluded(hold, result);
     if (!session && notice) this.#undelivered = [...this.#undelivered.slice(1 - MAX_UNDELIVERED), { hold, notice }];
   }
 
   #sessionOf(hold: Hold): Session | undefined {
     const session = this.#deps.sessions.get(hold.session ?? '');
-    return session && isOf(session, hold) ? session : undefined;
+    return session && folderOf(session, hold) ? session : undefined;
   }
 }
 
 /** A caller can name any session in a proposal. */
-function isOf({ owner }: Session, { session, actor, tenant, workspace }: Hold): boolean {
-  return owner.id === session && owner.actor === actor && owner.tenant === tenant && owner.workspace === workspace;
+function folderOf({ folders }: Session, { session, actor, tenant, workspace }: Hold): SessionFolder | undefined {
+  return folders.find(
+    ({ owner }) =>
+      owner.id === session && owner.actor === actor && owner.tenant === tenant && owner.workspace === workspace,
+  );
 }

@@ -16,6 +16,8 @@ export interface SessionRecord {
   readonly host?: string;
   /** The name of a lasting shell. */
   readonly shell?: string;
+  /** Set if this is only the work of that other session in a folder that was shared with it. */
+  readonly part_of?: string;
   readonly started_at: string;
   readonly ended_at?: string;
   readonly ended_because?: string;

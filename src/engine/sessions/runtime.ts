@@ -93,17 +93,21 @@ export interface SessionProfile {
   readonly hosts?: { readonly open?: readonly string[]; readonly quiet?: readonly string[] };
 }
 
-export interface SandboxOrder {
+/** For one workspace that a session writes in. */
+export interface FolderOrder {
   readonly id: string;
-  /** As the session starts. */
+  /** As the session gets it. */
   readonly rules: ChangeRules;
   /** As they are now. A refusal stops every change. */
   currentRules(): ChangeRules | Refusal;
+  /** The session may have read a secret. */
+  taint(reason: string): void;
+}
+
+export interface SandboxOrder extends FolderOrder {
   readonly profile: SessionProfile;
   /** Asks for what the session's programs want of the outside, such as connections. */
   readonly requester: Requester;
-  /** The session may have read a secret. */
-  taint(reason: string): void;
   /** Tells a person at the session's terminal. */
   alert(text: string): void;
   /** Whether that person is reading a hold just now. */
@@ -157,6 +161,12 @@ export interface Printed {
   readonly folder: string;
 }
 
+/** A further workspace of a session. */
+export interface FolderSandbox extends Pick<SessionSandbox, 'journal' | 'recovery'> {
+  /** Lets the session read and write a folder of it. `real` is where `path` leads. Throws if it cannot. */
+  open(path: string, real: string): Promise<void>;
+}
+
 export interface SessionSandbox {
   readonly journal: SessionJournal;
   /** What `SessionRuntime.reopen` needs after a crash. */
@@ -178,6 +188,9 @@ export interface SessionSandbox {
   canShare(path: string): boolean;
   /** Shows it read-only from now on. Throws if it cannot. */
   share(path: string): Promise<void>;
+  /** Why an absolute path may not be shared. Undefined if it may. */
+  whyNotShared(path: string): string | undefined;
+  addFolder(order: FolderOrder): Promise<FolderSandbox>;
   /** What the project points at, and the user's set-up needs, and the session lacks. The second has the file that names it. */
   lacking(): { readonly path: string; readonly neededBy?: string }[];
   /** Ends every process. The journal stays for a last round. */

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { isRefusal, messageOf, type Refusal } from '../../protocol/errors.ts';
+import { messageOf, type Refusal } from '../../protocol/errors.ts';
 import { Mutex } from '../../protocol/mutex.ts';
 import type { Payload, Result, Warning } from '../../protocol/result.ts';
 import type { Outcome } from '../adapter.ts';
@@ -9,11 +9,11 @@ import type { Requester } from '../nested/request.ts';
 import type { TrackedReads } from '../nested/untrusted-reads.ts';
 import { failureOf } from '../steps/perform.ts';
 import { FirstTimes } from './first-times.ts';
+import { SessionFolder } from './folder.ts';
 import { listOf, type SessionHolds } from './holds.ts';
 import type { SessionRecord } from './records.ts';
 import { SessionReport } from './report.ts';
-import { runRound } from './rounds.ts';
-import { rulesOf, type SessionOwner, type SessionRules } from './rules.ts';
+import type { SessionOwner, SessionRules } from './rules.ts';
 import type { RoundChanges, SessionSandbox } from './runtime.ts';
 
 /** After a round that failed, as on a full disk. */
@@ -35,11 +35,15 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly record: SessionRecord;
   readonly owner: SessionOwner;
   readonly sandbox: Sandbox;
+  /** Its own workspace comes first. */
+  readonly folders: [SessionFolder, ...SessionFolder[]];
   readonly report = new SessionReport();
   readonly holds: SessionHolds;
   readonly requester: Requester;
   /** The paths that the person has been asked to share, and the things that have been said once. */
   readonly offered = new FirstTimes(MAX_OFFERS);
+  /** Folders are shared for writing one at a time, so that a workspace gets one journal. */
+  readonly sharing = new Mutex();
   readonly #told = new FirstTimes(MAX_TOLD);
   /** False if its last round could not be put in the log. */
   isLogged = true;
@@ -50,7 +54,6 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   readonly #calls = new Map<string, Call & { readonly until: number }>();
   #timer: NodeJS.Timeout | undefined;
   #isOver = false;
-  #lastRules: SessionRules;
 
   constructor(
     deps: EngineDeps,
@@ -71,11 +74,22 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     this.record = record;
     this.owner = owner;
     this.sandbox = sandbox;
-    this.#lastRules = rules;
-    sandbox.journal.onRipe = (isFull) => this.#roundWhenFree(isFull);
-    sandbox.journal.onDeny = (paths) => holds.alert(`denied ${listOf(paths) || 'a change'}`);
-    sandbox.journal.onHold = (paths, gone) => {
-      holds.stoppedEarly(paths, gone);
+    this.folders = [new SessionFolder(deps, { record, owner, rules, sandbox, from: owner.workspace })];
+    this.#follow(this.folders[0]);
+  }
+
+  addFolder(folder: SessionFolder): void {
+    this.folders.push(folder);
+    this.#follow(folder);
+  }
+
+  #follow({ sandbox: { journal }, nameOf }: SessionFolder): void {
+    const { holds } = this;
+    journal.onRipe = (isFull) => this.#roundWhenFree(isFull);
+    journal.onDeny = (paths) => holds.alert(`denied ${listOf(paths.map(nameOf)) || 'a change'}`);
+    journal.onHold = (held, gone) => {
+      const paths = held.map(nameOf);
+      holds.stoppedEarly(paths, gone.map(nameOf));
       const isWritten = [...this.#calls.values()].some(({ writes = [] }) =>
         paths.some((path) => writes.includes(path)),
       );
@@ -110,16 +124,15 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
 
   /** Who the session acts as, and under which policy. A refusal stops everything that it does. */
   rules(): SessionRules | Refusal {
-    const rules = rulesOf(this.#deps, this.owner);
-    if (!isRefusal(rules)) this.#lastRules = rules;
-    return rules;
+    return this.folders[0].rules();
   }
 
   /** Before a tool call or command: new secrets are covered, and what follows belongs to this call. */
   async beginCall(id: string, longestMs = HOOKED_CALL_MS, call: Call = {}): Promise<void> {
     const isFirst = this.#heldOffMs() === 0;
     this.#calls.set(id, { until: performance.now() + longestMs, ...call });
-    await Promise.all([this.sandbox.journal.hideSecrets(), isFirst && this.#turns.run(() => this.#round({}))]);
+    const hiding = this.folders.map(({ sandbox }) => sandbox.journal.hideSecrets());
+    await Promise.all([...hiding, isFirst && this.#turns.run(() => this.#round({}))]);
   }
 
   /** After a tool call: its changes are judged. Without an id, every call has ended. */
@@ -159,7 +172,7 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   /** What the agent has not been told yet. */
   takeNotices(): Warning[] {
     for (const warning of [
-      ...this.sandbox.journal.takeWarnings(),
+      ...this.folders.flatMap(({ sandbox }) => sandbox.journal.takeWarnings()),
       ...this.sandbox.takeWarnings(),
       ...this.#reads.takeWarnings(),
     ])
@@ -194,30 +207,33 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   /** Never throws. Says whether it logged all that it found. */
   async #round(about = [...this.#calls.values()].at(-1)?.about ?? {}, isLast = false): Promise<boolean> {
     const endRound = this.holds.beginRound();
+    let isLogged = true;
+    for (const folder of this.folders) isLogged = (await this.#roundIn(folder, about, isLast)) && isLogged;
+    endRound();
+    if (isLogged) return true;
+    clearTimeout(this.#timer);
+    if (!this.#isOver) this.#timer = setTimeout(() => this.#roundWhenFree(false), RETRY_MS);
+    return false;
+  }
+
+  async #roundIn(folder: SessionFolder, about: Payload, isLast: boolean): Promise<boolean> {
     try {
-      const round = await this.sandbox.journal.takeRound(isLast);
-      // Changes are refused while there is no policy, so these were made under the last one.
-      this.rules();
-      const results = await runRound(this.#deps, { owner: this.owner, rules: this.#lastRules, about }, round);
+      const { results, denied } = await folder.round(about, isLast);
       for (const result of results) this.report.add(result);
       // The person has heard of each denied call already.
-      for (const { status, changes } of results.slice(0, results.length - round.denials.length)) {
+      for (const { status, changes } of results.slice(0, results.length - denied)) {
         if (status === 'denied' || status === 'failed')
           this.holds.alert(`took back ${listOf(changes.map(({ path }) => path)) || 'some changes'}`);
       }
       if (results.some(({ status }) => status === 'held')) await this.#deps.sessions.follower.caughtUp();
-      if (!results.some(({ error }) => error?.code === 'IO_ERROR' || error?.code === 'INTERNAL_ERROR')) return true;
+      return !results.some(({ error }) => error?.code === 'IO_ERROR' || error?.code === 'INTERNAL_ERROR');
     } catch (error) {
       const retry = isLast ? 'it does so when it next starts' : 'it will try again';
       const message = `the latest changes are made, but Bailiff could not log them yet, and ${retry}: ${messageOf(error)}`;
       this.report.warn({ code: 'ROUND_FAILED', message });
       this.holds.alert('could not log the latest changes');
-    } finally {
-      endRound();
+      return false;
     }
-    clearTimeout(this.#timer);
-    if (!this.#isOver) this.#timer = setTimeout(() => this.#roundWhenFree(false), RETRY_MS);
-    return false;
   }
 }
 

@@ -1,15 +1,18 @@
 import type { Socket } from 'node:net';
+import { relative } from 'node:path';
 import { type Grant, maySee } from '../../identity/principal.ts';
 import { ActionError, BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
+import { newActionId } from '../action.ts';
 import type { EngineDeps } from '../deps.ts';
 import { subjectOf } from '../recorder.ts';
 import { taint } from '../steps/gather-signals.ts';
+import { SessionFolder } from './folder.ts';
 import { HoldFollower } from './follow-holds.ts';
 import { SessionHolds } from './holds.ts';
 import { type SessionRecord, SessionRecords, type StoredSession } from './records.ts';
 import { runRound } from './rounds.ts';
-import { rulesOf, type SessionOwner } from './rules.ts';
-import type { SessionProfile, SessionRuntime, SessionSandbox } from './runtime.ts';
+import { rulesOf, type SessionOwner, type SessionRules } from './rules.ts';
+import type { FolderOrder, SessionProfile, SessionRuntime, SessionSandbox } from './runtime.ts';
 import { Session } from './session.ts';
 
 const MAX_OPEN = 100;
@@ -56,7 +59,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     return this.#follower;
   }
 
-  /** An open session that is not ending. */
+  /** An open session that is not ending. `id` may be that of one of its folders. */
   get(id: string): Session<Sandbox> | undefined {
     const open = this.#open.get(id);
     return open?.ending ? undefined : open?.session;
@@ -66,6 +69,36 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     const opening = this.#start(request).finally(() => this.#opening.delete(request.owner));
     this.#opening.set(request.owner, opening);
     return opening;
+  }
+
+  /** Gives a session a further workspace. Its changes there are judged by that workspace's policy. */
+  async addFolder(session: Session<Sandbox>, workspace: string): Promise<SessionFolder> {
+    const deps = this.#engine();
+    const [id, from] = [newActionId(), session.owner.workspace];
+    const prefix = ` ${relative(from, workspace)}/`;
+    const granted = () =>
+      session.holds.granted?.flatMap((key) => (key.includes(prefix) ? key.replace(prefix, ' ') : []));
+    const owner = { ...session.owner, id, workspace, granted };
+    const rules = rulesOf(deps, owner);
+    if (isRefusal(rules)) throw errorOf(rules);
+    const sandbox = await session.sandbox.addFolder(folderOrder(deps, owner, rules, session.owner.id));
+    const record = {
+      ...session.record,
+      id,
+      workspace,
+      part_of: session.owner.id,
+      started_at: new Date().toISOString(),
+    };
+    await this.#records.started({ ...record, recovery: { credential: owner.credential(), remains: sandbox.recovery } });
+    const folder = new SessionFolder(deps, { record, owner, rules, sandbox, from });
+    const open = this.#open.get(session.owner.id);
+    if (!open || open.ending) {
+      await this.#recordEnd(folder, 'its session had ended');
+      throw new BailiffError('NOT_FOUND', `session ${session.owner.id} has ended`);
+    }
+    session.addFolder(folder);
+    this.#open.set(id, open);
+    return folder;
   }
 
   /** Resolves after the last round, with why it ended; which is the first caller's reason. */
@@ -137,10 +170,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       },
     });
     const sandbox = await this.runtime.open({
-      id,
-      rules,
-      currentRules: () => rulesOf(deps, owner),
-      taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session: id }, reason),
+      ...folderOrder(deps, owner, rules, id),
       profile,
       requester: {
         ...requester,
@@ -174,7 +204,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
 
   #requireRoom({ actor, tenant }: SessionOwner): void {
     if (this.#closed) throw new ActionError('INTERRUPTED', 'the daemon is stopping; try again shortly');
-    const owners = [...[...this.#open.values()].map(({ session }) => session.owner), ...this.#opening.keys()];
+    const owners = [...[...new Set(this.#open.values())].map(({ session }) => session.owner), ...this.#opening.keys()];
     const own = owners.filter((owner) => owner.actor === actor && owner.tenant === tenant);
     if (owners.length < MAX_OPEN && own.length < MAX_OPEN_PER_ACTOR) return;
     const remedy = 'end one with `bailiff sessions end ID`';
@@ -187,12 +217,12 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   async #finish(session: Session<Sandbox>, because: string): Promise<void> {
     const settled = await session.finish();
     // A session that stays open in the store is recovered at the next start.
-    if (settled) await this.#recordEnd(session, because).catch(() => {});
+    for (const folder of settled ? session.folders : []) await this.#recordEnd(folder, because).catch(() => {});
     await session.sandbox.dispose();
-    this.#open.delete(session.record.id);
+    for (const { record } of session.folders) this.#open.delete(record.id);
   }
 
-  async #recordEnd({ sandbox, record }: Session<Sandbox>, because: string): Promise<void> {
+  async #recordEnd({ sandbox, record }: SessionFolder, because: string): Promise<void> {
     await this.#records.ended(record, because);
     await this.runtime.forget(sandbox.recovery);
   }
@@ -213,4 +243,15 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     await this.#records.ended(stored, 'the daemon died');
     await this.runtime.forget(remains);
   }
+}
+
+/** `session` is the one whose model would have read a secret. */
+function folderOrder(deps: EngineDeps, owner: SessionOwner, rules: SessionRules, session: string): FolderOrder {
+  const { id, actor, tenant, workspace } = owner;
+  return {
+    id,
+    rules,
+    currentRules: () => rulesOf(deps, owner),
+    taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session }, reason),
+  };
 }

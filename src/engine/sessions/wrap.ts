@@ -33,6 +33,8 @@ export interface WrapRequest {
   readonly inherited?: Inheritance;
   /** Absolute paths to share from the start. */
   readonly share?: readonly string[];
+  /** The same for folders to write in, each in a workspace. */
+  readonly write?: readonly string[];
 }
 
 export interface Wrapped {
@@ -113,7 +115,7 @@ export async function openWrapped(
   const start = (terminal: ProgramRequest['terminal']) =>
     program.start({ argv, folder: join(root, place.base), terminal, inherited });
   wrapped.set(id, { session, program, start });
-  const failures = await shareAtStart(bailiff, session, request.share ?? []);
+  const failures = await shareAtStart(bailiff, session, request);
   const unseen = [...pathsAmong(argv.slice(1), request.folder), ...(setup?.folders ?? [])].filter(
     (path) => !session.sandbox.shows(path),
   );

@@ -4,7 +4,6 @@ import type { Socket } from 'node:net';
 import { relative, resolve } from 'node:path';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import { subjectOf } from '../../engine/recorder.ts';
-import type { SessionRules } from '../../engine/sessions/rules.ts';
 import type { Session } from '../../engine/sessions/session.ts';
 import { explainFailures, offerShare } from '../../engine/sessions/sharing.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
@@ -110,7 +109,7 @@ export class SessionHooks {
       about: aboutOf(event, intents),
       writes,
     });
-    if (!asked) return (await this.#willAsk(rules, writes)) ? host.skipPrompt?.(event) : undefined;
+    if (!asked) return (await this.#willAsk(writes)) ? host.skipPrompt?.(event) : undefined;
     await this.#open.add(host, event, [{ result: asked }]);
     return host.ask?.(questionOf(asked));
   }
@@ -164,9 +163,12 @@ export class SessionHooks {
   }
 
   /** Whether Bailiff will put this write to the person, whatever it holds. The host's own question would be the same one. */
-  async #willAsk(rules: SessionRules, [resource, ...others]: readonly string[]): Promise<boolean> {
-    if (!this.#session.holds.isAttended || resource === undefined || others.length > 0 || resource.startsWith('..'))
-      return false;
+  async #willAsk([path, ...others]: readonly string[]): Promise<boolean> {
+    const { holds, folders, owner } = this.#session;
+    const target = resolve(owner.workspace, path ?? '/');
+    const rules = folders.find((it) => isWithin(it.owner.workspace, target))?.rules();
+    if (!holds.isAttended || others.length > 0 || !rules || isRefusal(rules)) return false;
+    const resource = relative(rules.scope.workspace.root, target);
     const harmless = { entry: 'file', namesProgram: false, gitKeys: [], destroys: false, undoable: true } as const;
     return (await rules.judge([{ action: 'write_file', resource, ...harmless }], 0)).decision === 'hold';
   }

@@ -16,6 +16,7 @@ const open = z.object({
   env: z.record(text, text),
   host: z.string().optional(),
   share: z.array(path).optional(),
+  write: z.array(path).optional(),
   inherited: z
     .object({
       umask: z.string().regex(/^[0-7]{3,4}$/),
@@ -55,7 +56,13 @@ export const SESSION_METHODS = {
   'sessions.end': method('agent', id, ({ bailiff, principal }, params) => endSession(bailiff, principal, params.id)),
   'sessions.share': method(
     'operator',
-    z.strictObject({ path, folder: path, session: id.shape.id.optional(), always: z.boolean().optional() }),
+    z.strictObject({
+      path,
+      folder: path,
+      session: id.shape.id.optional(),
+      always: z.boolean().optional(),
+      write: z.boolean().optional(),
+    }),
     ({ bailiff, principal }, params) => {
       machineOperator(principal);
       return share(bailiff, principal, { ...params, path: resolve(params.path) });

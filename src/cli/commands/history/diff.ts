@@ -11,6 +11,7 @@ import { page } from '../../terminal/pager.ts';
 import { plural } from '../../terminal/plural.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
+import { tell } from '../../terminal/tell.ts';
 import {
   addSelectionOptions,
   describeSelection,
@@ -18,12 +19,15 @@ import {
   selectionOf,
   workspaceGlobs,
 } from './options.ts';
+import { partsOf, pathsIn } from './parts.ts';
 
 interface Options extends SelectionOptions {
   readonly path?: readonly string[];
   readonly stat?: boolean;
   readonly all?: boolean;
 }
+
+type Diff = DiffHeading & NetDiff;
 
 const NAMED = 10;
 const EXAMPLES = ['bailiff diff', 'bailiff diff --since 14:00 --path src', 'bailiff diff 3f9c2a7b > change.patch'];
@@ -41,27 +45,38 @@ export function define(command: Command): void {
   implement<Options>(command, EXAMPLES, async (invocation) => {
     const { json, stat, all, path } = invocation.options;
     const selection = selectionOf(invocation);
-    const ask = <T>(work: (connection: Connection, query: object) => Promise<T>): Promise<T> =>
-      withConnection(invocation, async (connection) =>
-        work(connection, {
-          ...selection,
-          paths: await workspaceGlobs(connection, path),
-          sources_only: all ? false : json ? undefined : true,
-        }),
-      );
-    if (!json && !stat && !process.stdout.isTTY) return ask(writePatch);
+    const sources_only = all ? false : json ? undefined : true;
+    const isPatch = !json && !stat && !process.stdout.isTTY;
+    const ask = async (connection: Connection) => {
+      const query = { ...selection, paths: await workspaceGlobs(connection, path), sources_only };
+      const diffOf = (asked: object) => connection.call<Diff>('history.diff', asked);
+      const own = isPatch ? await writePatch(connection, query) : await diffOf(query);
+      const parts: Diff[] = [];
+      for (const part of await partsOf(connection, selection)) {
+        const paths = pathsIn(part, path);
+        if (paths?.length !== 0)
+          parts.push(await diffOf({ session: part.id, since: selection.since, paths, sources_only }));
+      }
+      return { own, parts: parts.filter(({ files, folded }) => files.length + folded.length > 0) };
+    };
 
     // The pager may stay open for long, so the connection is closed before it starts.
-    const diff = await withProgress('Comparing', () =>
-      ask((connection, query) => connection.call<DiffHeading & NetDiff>('history.diff', query)),
-    );
-    if (json) invocation.print(diff, String);
-    else await page(describe(diff, stat));
-    return complain(diff, []);
+    const asking = () => withConnection(invocation, ask);
+    const { own, parts } = await (isPatch ? asking() : withProgress('Comparing', asking));
+    if (typeof own === 'number') {
+      for (const { workspace = '', session = '' } of parts)
+        tell(
+          `a patch is for one folder; \`bailiff diff --session ${shortId(session)}\` has the changes in ${visible(workspace)}`,
+        );
+      return own;
+    }
+    if (json) invocation.print({ ...own, parts: parts.length > 0 ? parts : undefined }, String);
+    else await page([own, ...parts].map((diff) => describe(diff, stat)).join('\n\n'));
+    return Math.max(...[own, ...parts].map((diff) => complain(diff, [])));
   });
 }
 
-function describe({ files, folded, ...heading }: DiffHeading & NetDiff, isStat = false): string {
+function describe({ files, folded, ...heading }: Diff, isStat = false): string {
   const what = describeSelection(heading).replace(/^./, (letter) => letter.toUpperCase());
   if (files.length + folded.length === 0)
     return heading.expired.length > 0 || heading.left_out ? '' : `${what} changed nothing.`;
@@ -107,6 +122,6 @@ function complain(
     ...(expired.length > 0 ? [`the changes of ${gone} are left out: they have passed the limits under \`undo:\``] : []),
     ...(output_dropped ? ['build output and installed packages are left out: their undo data was dropped'] : []),
   ];
-  for (const line of lines) process.stderr.write(`bailiff: ${line}\n`);
+  for (const line of lines) tell(line);
   return omitted.length + expired.length > 0 ? EXIT.failed : EXIT.done;
 }

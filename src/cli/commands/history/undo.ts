@@ -1,20 +1,21 @@
 import { relative, resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { Obstacle } from '../../../engine/history/kept-changes.ts';
-import { BailiffError } from '../../../protocol/errors.ts';
+import { BailiffError, messageOf } from '../../../protocol/errors.ts';
 import { toolFolderOf } from '../../../protocol/folded.ts';
 import type { Result } from '../../../protocol/result.ts';
 import { shortId } from '../../../protocol/short-id.ts';
 import { shellLine } from '../../../protocol/text/shell-line.ts';
 import { visible } from '../../../protocol/visible.ts';
 import { withConnection } from '../../connection/connect.ts';
-import { collect, exitCodeOf, implement } from '../../invocation.ts';
+import { type Connection, collect, exitCodeOf, implement } from '../../invocation.ts';
 import { changeLines, describeResult } from '../../terminal/describe.ts';
 import { localTime } from '../../terminal/local-time.ts';
 import { plural } from '../../terminal/plural.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
 import * as selecting from './options.ts';
+import { partsOf, pathsIn } from './parts.ts';
 
 interface Options extends selecting.SelectionOptions {
   readonly dryRun?: boolean;
@@ -24,6 +25,14 @@ interface Options extends selecting.SelectionOptions {
 }
 
 type Undone = Result<{ obstacles: readonly Obstacle[]; obstacle_count: number }>;
+
+interface Target {
+  readonly request: object;
+  readonly root: string | undefined;
+  readonly what: string;
+}
+
+type Done = Target & { readonly result: Undone };
 
 const NAMED_OBSTACLES = 40;
 const EXAMPLES = ['bailiff undo --session latest', 'bailiff undo --since 14:00 --dry-run', 'bailiff undo 8d1e66c0'];
@@ -45,18 +54,64 @@ export function define(command: Command): void {
     if ((selection.id ?? selection.session ?? selection.since) === undefined) {
       throw new BailiffError('BAD_REQUEST', 'say what to undo: an id from `bailiff log`, --session ID or --since WHEN');
     }
-    const [result, root] = await withProgress('Undoing', () =>
+    const [own, ...others] = await withProgress('Undoing', () =>
       withConnection(invocation, async (connection) => {
         const except = await selecting.workspacePaths(connection, typed);
         const paths = await selecting.workspaceGlobs(connection, path);
-        const answer = await connection.call<Undone>('history.undo', { ...selection, except, paths, merge, dry_run });
-        return [answer, answer.output.obstacles && (await selecting.workspaceHere(connection))?.workspace] as const;
+        const parts = (await partsOf(connection, selection)).map((part) => ({
+          request: {
+            session: part.id,
+            since: selection.since,
+            except: pathsIn(part, typed),
+            paths: pathsIn(part, path),
+          },
+          root: part.workspace,
+          what: `its work in ${visible(part.workspace)}`,
+        }));
+        const root = (await selecting.workspaceHere(connection))?.workspace;
+        const targets = [
+          { request: { ...selection, except, paths }, root, what: selecting.describeSelection(selection) },
+          ...parts.filter(({ request }) => request.paths?.length !== 0),
+        ];
+        return undoAll(connection, targets, { merge, dry_run });
       }),
     );
-    const what = selecting.describeSelection(selection);
-    invocation.print(result, () => (result.ok ? describeDone(result, what) : describeRefused(result, root, merge)));
-    return exitCodeOf(result);
+    const all = [own, ...others];
+    const describe = ({ result, what, root }: Done) =>
+      result.ok ? describeDone(result, what) : describeRefused(result, root, merge);
+    const parts = others.length > 0 ? others.map(({ result }) => result) : undefined;
+    invocation.print({ ...own.result, parts }, () => all.map(describe).join('\n'));
+    return Math.max(...all.map(({ result }) => exitCodeOf(result)));
   });
+}
+
+/** Each workspace has an undo of its own. They are tried first, so that none is made while another is blocked. */
+async function undoAll(
+  connection: Connection,
+  [own, ...others]: readonly Target[],
+  how: object,
+): Promise<[Done, ...Done[]]> {
+  const undo = async (target: Target, more = {}): Promise<Done> => ({
+    ...target,
+    result: await connection.call<Undone>('history.undo', { ...target.request, ...how, ...more }),
+  });
+  const tried: Done[] = [];
+  for (const target of others.length > 0 ? [own as Target, ...others] : []) {
+    const done = await undo(target, { dry_run: true }).catch((error) => {
+      if (!isNothing(messageOf(error))) throw error;
+    });
+    if (done && !isNothing(done.result.error?.message)) tried.push(done);
+  }
+  const blocked = tried.find(({ result }) => result.output.obstacles);
+  if (blocked) return [blocked];
+  const [first = own as Target, ...rest] = tried;
+  const done: [Done, ...Done[]] = [await undo(first)];
+  for (const target of rest) done.push(await undo(target));
+  return done;
+}
+
+function isNothing(message = ''): boolean {
+  return message.startsWith('there is nothing to undo');
 }
 
 function describeDone(result: Undone, what: string): string {

@@ -37,7 +37,7 @@ export function define(command: Command): void {
   });
 }
 
-function rowOf({ id, ended_at, started_at, program, shell, workspace }: SessionRecord): string[] {
-  const runs = (program ?? `shell ${shell}`).slice(0, 40);
+function rowOf({ id, ended_at, started_at, program, shell, workspace, part_of }: SessionRecord): string[] {
+  const runs = (part_of ? `part of ${shortId(part_of)}` : (program ?? `shell ${shell}`)).slice(0, 40);
   return [shortId(id), ended_at ? 'ended' : 'running', localTime(started_at), visible(runs), visible(workspace)];
 }
