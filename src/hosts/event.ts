@@ -16,7 +16,7 @@ export function readEvent(host: Host, text: string, fallbackFolder: string): Hoo
     moment,
     tool: hasTool ? tool : '',
     input: hasTool ? (input as Payload) : {},
-    response: sent.tool_response,
+    response: sent.tool_response ?? sent.tool_result,
     error: textOf(sent.error),
     cwd,
     conversation: textOf(sent.session_id)?.slice(0, 256),

@@ -1,4 +1,5 @@
 import type { Intent, Payload } from '../protocol/result.ts';
+import type { HostSetup, Launch } from './session/setup.ts';
 
 /** Before a tool is used, after it, at the end of the model's turn, and at the end of the conversation. */
 export type Moment = 'before' | 'after' | 'turn' | 'end';
@@ -42,6 +43,10 @@ export interface Host {
   intentsOf(tool: string, input: Payload): Intent[] | undefined;
   /** The folders outside the workspace in which the host keeps plans, memory and output for this conversation. */
   ownFolders?(event: HookEvent, isWrite: boolean, path: string): string[];
+  /** What it needs in a session. Absent for a host that has this in `setup/table.ts`. */
+  setup?(launch: Launch): HostSetup;
+  /** Adds to what the model reads, if not in the usual form. */
+  tell?(event: HookEvent, text: string): object;
   deny(reason: string): object;
   /** Absent where the host would carry on instead of asking. */
   ask?(reason: string, input?: Payload): object;
@@ -65,7 +70,7 @@ export const preToolUse = (answer: object): object => ({
 });
 export const denyToolUse = (reason: string): object =>
   preToolUse({ permissionDecision: 'deny', permissionDecisionReason: reason });
-/** Adds to what the model reads. Every host takes this form. */
+/** Adds to what the model reads. */
 export const tellModel = ({ name }: HookEvent, text: string): object => ({
   hookSpecificOutput: { hookEventName: name, additionalContext: text },
 });

@@ -9,12 +9,18 @@ export interface CommandEntry {
 }
 
 const startHost = () => import('./hosts/start-host.ts');
+const launch = () => import('./hosts/launch.ts');
 
 export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   claude: { summary: 'run Claude Code in a session', load: startHost, takesAllArguments: true },
   codex: { summary: 'run Codex in a session', load: startHost, takesAllArguments: true },
   gemini: { summary: 'run Gemini CLI in a session', load: startHost, takesAllArguments: true },
   opencode: { summary: 'run opencode in a session', load: startHost, takesAllArguments: true },
+  copilot: { summary: 'run Copilot CLI in a session', load: startHost, takesAllArguments: true },
+  qwen: { summary: 'run Qwen Code in a session', load: startHost, takesAllArguments: true },
+  acp: { summary: "run an editor's agent in a session", load: launch },
+  launch: { summary: 'the same as the executable bailiff-wrap', load: launch, takesAllArguments: true },
+  editor: { summary: "put Bailiff in an editor's settings", load: () => import('./hosts/editor.ts') },
   wrap: {
     summary: 'run a program in a session, with each change judged and undoable',
     load: () => import('./sessions/wrap.ts'),

@@ -18,6 +18,8 @@ import { errnoOf } from '../../protocol/errors.ts';
 
 const { O_NONBLOCK, O_RDONLY, O_WRONLY } = constants;
 const [FIONREAD, SPLICE_F_NONBLOCK, SEEK_CUR] = [0x541b, 2, 1];
+const [MSG_PEEK, MSG_DONTWAIT] = [0x2, 0x40];
+const TEE = 'long tee(int, int, size_t, int)';
 const FIRST_BYTES = 16 * 1024;
 const [SHORTEST_LOOK_MS, LONGEST_LOOK_MS] = [2, 100];
 
@@ -27,15 +29,20 @@ export interface Relay {
 }
 
 export function relayOutput(pipe: string, descriptor: number, onData: (bytes: Buffer) => void): Relay {
-  const output = writableAt(descriptor);
+  const [output, { reader, finish }] = [writableAt(descriptor), readOutput(pipe)];
+  // A reader such as `head` may leave early, and the program then gets SIGPIPE as it would bare.
+  output.removeAllListeners('error').on('error', () => reader.destroy());
+  reader.on('data', onData).pipe(output, { end: descriptor > 2 });
+  return { finish };
+}
+
+export function readOutput(pipe: string): Relay & { readonly reader: Socket } {
   const reader = new Socket({ fd: openSync(pipe, O_RDONLY | O_NONBLOCK), writable: false });
   // A pipe that never had a writer never ends, and one that has lost its writer for a moment ends too soon.
   const ownEnd = openSync(pipe, O_WRONLY | O_NONBLOCK);
   const ended = new Promise((resolve) => reader.on('error', resolve).on('close', resolve));
-  // A reader such as `head` may leave early, and the program then gets SIGPIPE as it would bare.
-  output.removeAllListeners('error').on('error', () => reader.destroy());
-  reader.on('data', onData).pipe(output, { end: descriptor > 2 });
   return {
+    reader,
     async finish() {
       closeSync(ownEnd);
       await ended;
@@ -43,8 +50,8 @@ export function relayOutput(pipe: string, descriptor: number, onData: (bytes: Bu
   };
 }
 
-/** Input that the program never reads stays where it is, for whatever runs next. */
-export function relayInput(pipe: string, descriptor: number): Relay {
+/** Input that the program never reads stays where it is, for whatever runs next. So does what `admits` turns away. */
+export function relayInput(pipe: string, descriptor: number, admits?: (start: Buffer) => boolean): Relay {
   const finished = new AbortController();
   let lookMs = SHORTEST_LOOK_MS;
   const look = async () => {
@@ -56,7 +63,8 @@ export function relayInput(pipe: string, descriptor: number): Relay {
     // Input that ended before the program had opened the pipe would be lost.
     let end = openWriter(pipe);
     for (; end === undefined; end = openWriter(pipe)) if (!(await look()) && openWriter(pipe) === undefined) return;
-    const start = await offerStart(descriptor, end, look);
+    const isAdmitted = !admits || admits(await peek(descriptor, look));
+    const start = isAdmitted ? await offerStart(descriptor, end, look) : 'over';
     if (start === 'taken') await passOn(descriptor, end, finished.signal);
     else closeSync(end);
     // Opening `/dev/stdin` by name waits for a writer, which a shell's own pipe never does.
@@ -73,15 +81,34 @@ export function relayInput(pipe: string, descriptor: number): Relay {
   };
 }
 
+/** Waits for the start of what comes through a pipe or a socket, and takes none of it. */
+async function peek(source: number, look: () => Promise<boolean>): Promise<Buffer> {
+  const [stats, buffer] = [fstatSync(source), Buffer.alloc(FIRST_BYTES)];
+  if (!stats.isFIFO() && !stats.isSocket()) return buffer.subarray(0, 0);
+  const [libc, ends] = [loadLibc(), new Int32Array(2)];
+  const [tee, recv] = [libc.declare(TEE), libc.declare('long recv(int, void *, size_t, int)')];
+  libc.check(libc.declare('int pipe(void *)')(ends), 'make a pipe');
+  const [from = -1, to = -1] = ends;
+  const copy = () => {
+    if (stats.isSocket()) return recv(source, buffer, FIRST_BYTES, MSG_PEEK | MSG_DONTWAIT);
+    const length = tee(source, to, FIRST_BYTES, SPLICE_F_NONBLOCK);
+    return length > 0 ? readSync(from, buffer) : length;
+  };
+  let length = copy();
+  while (length < 0 && libc.errno() === 'EAGAIN' && (await look())) length = copy();
+  // A message may come in pieces.
+  const isTorn = () => buffer[0] === 0x7b && !buffer.includes(0x0a) && length < FIRST_BYTES;
+  for (let looks = 0; looks < 5 && isTorn() && (await look()); looks++) length = copy();
+  for (const end of ends) closeSync(end);
+  return buffer.subarray(0, Math.max(0, length));
+}
+
 /** Copies the start of the input without taking it, and then takes as much as the program has read. */
 async function offerStart(source: number, end: number, look: () => Promise<boolean>): Promise<'taken' | 'over'> {
   const stats = fstatSync(source);
   if (!stats.isFIFO() && !stats.isFile()) return 'taken';
   const libc = loadLibc();
-  const [tee, ioctl] = [
-    libc.declare('long tee(int, int, size_t, int)'),
-    libc.declare('int ioctl(int, unsigned long, void *)'),
-  ];
+  const [tee, ioctl] = [libc.declare(TEE), libc.declare('int ioctl(int, unsigned long, void *)')];
   const [buffer, unread] = [Buffer.alloc(FIRST_BYTES), new Int32Array(1)];
   const position = () => libc.declare('long lseek(int, long, int)')(source, 0, SEEK_CUR);
   const copy = () =>

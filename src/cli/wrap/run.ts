@@ -1,82 +1,62 @@
 import { realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
-import { BailiffError, errnoOf, messageOf } from '../../protocol/errors.ts';
-import { notShown } from '../../protocol/not-shown.ts';
-import { isWithin } from '../../protocol/text/is-within.ts';
+import { BailiffError, errnoOf } from '../../protocol/errors.ts';
 import { visible } from '../../protocol/visible.ts';
 import { withConnection } from '../connection/connect.ts';
 import { ensureDaemon } from '../connection/start-daemon.ts';
+import { isAcpOpening, type Protocol, protocolOf } from '../editor/protocols.ts';
 import type { Connection, Invocation } from '../invocation.ts';
 import { tell } from '../terminal/tell.ts';
 import type { Attendant } from './attendant.ts';
 import { inheritance } from './inherited.ts';
+import { openSession, type WrapOptions } from './open.ts';
 import { relayInput, relayOutput } from './pipes.ts';
 import { PrintedErrors } from './printed-errors.ts';
 import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
-import { requireProjectFolder, workspaceFor, workspaceToShare } from './workspace.ts';
+import { requireProjectFolder } from './workspace.ts';
 
-const EDITOR_MODE = /^(?:acp|--(?:experimental-?)?acp(?:=.*)?)$/i;
-const EDITOR_ACTS =
-  'under the Agent Client Protocol your editor reads, writes and runs things for the agent, outside the session; Bailiff neither judges nor logs those';
 const PASSED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGTSTP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'] as const;
 
-/** Bash's own start-up files set the prompt, so it is marked just before it is shown. */
-const MARKED_PROMPT = { PROMPT_COMMAND: '[[ $PS1 == "(bailiff) "* ]] || PS1="(bailiff) $PS1"' };
+type Exit = Extract<WrapEvent, { event: 'exited' }>;
 
-export interface WrapOptions {
-  readonly argv: readonly string[];
-  readonly host?: string;
-  readonly share?: readonly string[];
-}
-
-/** Runs a program in a new session, on this process's terminal or pipes, and gives its exit code after the last round. */
+/**
+ * Runs a program in a new session, on this process's terminal or pipes, and gives its exit code after the last round. One
+ * that talks with an editor gets a session for each folder that the editor names.
+ */
 export async function runWrapped(
   invocation: Pick<Invocation, 'home' | 'options'>,
-  { argv, host, share = [] }: WrapOptions,
+  options: WrapOptions,
+  protocol: Protocol | undefined = protocolOf(options),
 ): Promise<number> {
   if (process.env.BAILIFF_SESSION)
     throw new BailiffError(
       'BAD_REQUEST',
       'this is a session already, and sessions do not nest; run the program by itself',
     );
-  const folder = realpathSync(process.cwd());
+  const code = protocol ? undefined : await runInFolder(invocation, options);
+  return code ?? (await import('../editor/serve.ts')).serveEditor(invocation, options, protocol ?? 'acp');
+}
+
+/** Undefined if its input turned out to come from an editor, and has been left unread. */
+async function runInFolder(
+  invocation: Pick<Invocation, 'home' | 'options'>,
+  options: WrapOptions,
+): Promise<number | undefined> {
+  const { host } = options;
+  const folder = realpathSync(options.folder ?? process.cwd());
   requireProjectFolder(folder);
   const inherited = inheritance(folder);
   const daemon = await ensureDaemon(invocation);
   if (daemon.build !== buildId()) tell(`${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
   return withConnection(invocation, async (connection) => {
-    const { workspace: root } = await workspaceFor(connection, folder, tell);
-    const place = { home: invocation.home, root, folder };
-    const hosted =
-      host === undefined ? undefined : await (await import('./host.ts')).openHostSession(host, argv, place);
-    const added = host === undefined ? [] : (await import('./host.ts')).addedFolders(argv, folder);
-    const [shared, write] = [share.map((path) => resolve(path)), [] as string[]];
-    for (const path of added.filter((it) => !isWithin(root, realpathSync(it)))) {
-      await workspaceToShare(connection, path, tell).then(
-        () => write.push(path),
-        (error) => tell(visible(`${path} cannot be written in this session: ${messageOf(error)}`)),
-      );
-      if (!write.includes(path) && path !== '/tmp') shared.push(path);
-    }
-    const env = { ...process.env, ...(argv.length === 1 && /(?:^|\/)bash$/.test(argv[0] ?? '') && MARKED_PROMPT) };
-    const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared, write };
-    const opened = await connection.call<WrapOpened>('wrap.open', request);
-    for (const line of [
-      ...opened.unseen.map((path) => notShown(path).message),
-      ...(argv.some((word) => EDITOR_MODE.test(word)) ? [EDITOR_ACTS] : []),
-      ...(opened.notices ?? []),
-      ...(hosted?.notices ?? []),
-    ])
-      tell(visible(line));
+    const opened = await openSession(connection, options, { home: invocation.home, folder, inherited, tell });
     // A host's hooks give the daemon what each tool printed.
     const errors = host === undefined ? new PrintedErrors(connection, opened.id, folder) : undefined;
-    const exit = await relayUntilExit(connection, opened, inherited, errors).finally(async () => {
-      for (const line of (await hosted?.finish()) ?? []) tell(visible(line));
-    });
+    const exit = await relayUntilExit(connection, opened, inherited, errors).finally(opened.finish);
+    if (!exit) return undefined;
     for (const message of (await errors?.finish()) ?? []) tell(visible(message));
     for (const line of summaryLines(opened.id, exit)) tell(line);
     const { withheld } = opened;
@@ -95,7 +75,7 @@ async function relayUntilExit(
   { id, endpoints, uid, review_key, pipes = {} }: WrapOpened,
   { descriptors }: Inheritance,
   errors: PrintedErrors | undefined,
-): Promise<Extract<WrapEvent, { event: 'exited' }>> {
+): Promise<Exit | undefined> {
   const { stdin, stdout, stderr } = process;
   // With its output piped, perhaps to a pager, the keys are not this program's alone.
   const onTerminal = { stdin: Boolean(stdin.isTTY && stdout.isTTY), stdout: stdout.isTTY, stderr: stderr.isTTY };
@@ -116,8 +96,15 @@ async function relayUntilExit(
   }
   const hear = (bytes: Buffer) => errors?.hear(bytes);
   if (terminal) terminal.onOutput = hear;
+  // However its arguments spell the mode, an agent must not get to ask an editor to act for it.
+  let isEditor = false;
+  const admits = (start: Buffer) => {
+    isEditor = isAcpOpening(start);
+    if (isEditor) void connection.call('sessions.end', { id }).catch(() => {});
+    return !isEditor;
+  };
   const relays = [
-    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0)]),
+    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0, admits)]),
     ...(['stdout', 'stderr'] as const)
       .filter((name) => !onTerminal[name])
       .map((name) => relayOutput(endpoints[name], process[name].fd, hear)),
@@ -137,7 +124,7 @@ async function relayUntilExit(
     void attendant?.watch();
     for (;;) {
       const event = await connection.call<WrapEvent>('wrap.next', { id }).finally(() => attendant?.idle());
-      if (event.event === 'exited') return event;
+      if (event.event === 'exited') return isEditor ? undefined : event;
       terminal?.detach();
       if (event.event === 'stopped') suspend(pass);
       else for (const { message } of event.warnings) tell(visible(message));

@@ -1,6 +1,7 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import type { Home } from '../../home/paths.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
 import { notShared } from '../../protocol/not-shown.ts';
 import { visible } from '../../protocol/visible.ts';
@@ -16,6 +17,12 @@ export function requireProjectFolder(folder: string): void {
     'BAD_REQUEST',
     `${folder} ${what}, which a session must not have; \`cd\` to a project's folder`,
   );
+}
+
+/** A folder for a program that must run although no project has been named yet, as to say what it can do or to log in. */
+export function emptyProject({ folder }: Home): string {
+  mkdirSync(`${folder}-no-project`, { recursive: true, mode: 0o700 });
+  return realpathSync(`${folder}-no-project`);
 }
 
 /** The workspace around a folder. If there is none, the folder's repository, or else the folder, becomes one. */

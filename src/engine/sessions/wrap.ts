@@ -1,8 +1,8 @@
 // The sessions that `bailiff wrap` opens: one program each, acting as the local agent.
 
-import { existsSync } from 'node:fs';
+import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { join, resolve } from 'node:path';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 import { maskText } from '../../audit/mask.ts';
 import { LOCAL_AGENT } from '../../home/paths.ts';
 import type { HostProfile } from '../../hosts/session/profile.ts';
@@ -11,9 +11,11 @@ import { DEFAULT_TENANT, type Principal } from '../../identity/principal.ts';
 import { BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import { notShown } from '../../protocol/not-shown.ts';
 import type { Warning } from '../../protocol/result.ts';
+import { isWithin } from '../../protocol/text/is-within.ts';
 import { shellLine } from '../../protocol/text/shell-line.ts';
 import { newActionId } from '../action.ts';
 import type { Bailiff } from '../bailiff.ts';
+import { readableBy } from '../judge.ts';
 import { sessionEnvironment } from './environment.ts';
 import type { SessionRecord } from './records.ts';
 import type { SessionSummary } from './report.ts';
@@ -208,6 +210,20 @@ function warningsOf(session: Session): Warning[] {
     /^(?:CHANGES_TAKEN_BACK|HOLD_|TOLD_AT_START|PATH_SHARED)/.test(code) ||
     (code === 'NETWORK_HELD' && session.holds.isAttended);
   return session.takeNotices().filter(({ code }) => !isKnown(code));
+}
+
+/** Whether a workspace's sessions could read this path themselves. It need not exist. */
+export function isReadable({ workspaces, policies }: Bailiff, root: string, path: string): boolean {
+  const workspace = workspaces.get(root);
+  const policy = workspace && policies.current(workspace);
+  const realOf = (each: string): string =>
+    lstatSync(each, { throwIfNoEntry: false })
+      ? realpathSync.native(each)
+      : join(realOf(dirname(each)), basename(each));
+  const real = realOf(path);
+  // Git's settings may hold a password, which a session sees without.
+  const isPlain = isWithin(root, real) && !/\/(?:\.git\/|\.(?:npm|yarn)rc)/.test(real);
+  return isPlain && policy !== undefined && !isRefusal(policy) && readableBy(policy, LOCAL_AGENT)(relative(root, real));
 }
 
 export async function endSession({ sessions }: Bailiff, principal: Principal, id: string): Promise<SessionRecord> {

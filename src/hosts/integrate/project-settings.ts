@@ -1,8 +1,6 @@
-import { applyEdits, type JSONPath, modify, type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
-import { BailiffError } from '../../protocol/errors.ts';
 import { shellLine } from '../../protocol/text/shell-line.ts';
 import { END_OF_RELAY, scriptPath } from '../scripts.ts';
-import { repeatedKey } from './repeated-key.ts';
+import { listAt, replaced, set, valueAt, withoutEmpty } from './edit-json.ts';
 
 export interface Integration {
   /** Relative to the project. */
@@ -104,55 +102,4 @@ function mcp(file: string, key: string): Integration {
     return valueAt(file, text, path) === undefined ? text : withoutEmpty(file, set(text, path, undefined), [key]);
   };
   return { file, edit };
-}
-
-function listAt(file: string, text: string, path: JSONPath): unknown[] {
-  const list = valueAt(file, text, path) ?? [];
-  if (Array.isArray(list)) return list;
-  throw unreadable(file, `${path.join('.')} is not a list`);
-}
-
-function valueAt(file: string, text: string, path: JSONPath): unknown {
-  const errors: ParseError[] = [];
-  let value = parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
-  const [error] = errors;
-  if (error)
-    throw unreadable(
-      file,
-      `${printParseErrorCode(error.error)} on line ${text.slice(0, error.offset).split('\n').length}`,
-    );
-  // The host reads the last of two, and an edit would go into the first.
-  const repeated = repeatedKey(text, path);
-  if (repeated) throw unreadable(file, `it has ${repeated} twice`);
-  for (const [depth, step] of path.entries()) {
-    const isContainer =
-      typeof value === 'object' && value !== null && Array.isArray(value) === (typeof step === 'number');
-    if (value !== undefined && !isContainer)
-      throw unreadable(file, `${path.slice(0, depth).join('.') || 'it'} is not an object`);
-    value = value?.[step];
-  }
-  return value;
-}
-
-function replaced(file: string, text: string, path: JSONPath, value: object): string {
-  return JSON.stringify(valueAt(file, text, path)) === JSON.stringify(value) ? text : set(text, path, value);
-}
-
-function set(text: string, path: JSONPath, value: unknown): string {
-  const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? '  ';
-  const formattingOptions = {
-    insertSpaces: indent[0] === ' ',
-    tabSize: indent.length,
-    eol: text.includes('\r\n') ? '\r\n' : '\n',
-  };
-  return applyEdits(text, modify(text, path, value, { formattingOptions }));
-}
-
-function withoutEmpty(file: string, text: string, path: JSONPath): string {
-  if (path.length === 0 || Object.keys(valueAt(file, text, path) ?? {}).length > 0) return text;
-  return withoutEmpty(file, set(text, path, undefined), path.slice(0, -1));
-}
-
-function unreadable(file: string, cause: string): BailiffError {
-  return new BailiffError('BAD_INPUT', `${file} was left as it is: ${cause}; mend that, and run this again`);
 }

@@ -25,6 +25,7 @@ export class HostSession {
   /** Stays if the session is not finished, and says when the earliest such one began. */
   readonly #marker: string;
   readonly #root: string;
+  readonly #ide: HostRequest['ide'];
   #unreviewed = '';
   #timer: NodeJS.Timeout | undefined;
 
@@ -39,10 +40,11 @@ export class HostSession {
     const place = join(home, 'hosts', host.name, nameFor(root));
     mkdirSync(place, { recursive: true, mode: 0o700 });
     this.#host = host;
-    this.#setup = SETUPS[host.name as keyof typeof SETUPS]({ ...request, hook: hookOf(request) });
+    this.#setup = (host.setup ?? SETUPS[host.name as keyof typeof SETUPS])({ ...request, hook: hookOf(request) });
     this.#copies = this.#setup.state.map((state) => new StateCopy(state, join(place, nameFor(state.path))));
     this.#marker = join(place, 'unfinished');
     this.#root = root;
+    this.#ide = request.ide;
     this.notices = this.#setup.notices ?? [];
     this.profile = profileFor(request, this.#setup, this.#copies, join(place, 'files'));
   }
@@ -50,6 +52,7 @@ export class HostSession {
   /** Call it once the session's processes have ended. Gives what the person should be told. It never throws. */
   async finish(): Promise<string[]> {
     clearInterval(this.#timer);
+    this.#ide?.close();
     const { title } = this.#host;
     try {
       await this.#takeBack();

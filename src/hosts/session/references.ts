@@ -8,7 +8,7 @@ import { isTable } from '../settings-file.ts';
 const PACKAGE_FILES = ['package.json', 'pyproject.toml', 'pyvenv.cfg'];
 const VARIABLE = /\$\{?([A-Za-z_]\w*)|\{env:(\w+)\}/g;
 /** Settings whose values are the names of variables. */
-const NAMES_VARIABLES = /^(env_key|env_vars|env_http_headers|bearer_token_env_var|allowedEnvVars)$/;
+const NAMES_VARIABLES = /^(envKey|env_key|env_vars|env_http_headers|bearer_token_env_var|allowedEnvVars)$/;
 const NAMES_ADDRESS = /^(url|httpUrl|base_?url|api)$|_(BASE_)?(URL|ENDPOINT)$/i;
 const PATH = /(?<=^|[\s"'=:,])(?:file:\/\/)?(?:~|\$HOME|\$\{HOME\})?\/[^\s"';&|<>(){}]+/g;
 

@@ -9,6 +9,8 @@ export interface Launch {
   readonly folder: string;
   /** The host's own arguments. */
   readonly args: readonly string[];
+  /** A link to the editor in whose terminal it runs, and the text by which that announces itself. */
+  readonly ide?: { readonly port: number; readonly announcement: string; close(): void } | undefined;
   /** How the host reaches the daemon from inside: by a Bash script and its arguments, by this address, or by this module. */
   readonly hook: {
     script(moment: Moment): string;

@@ -19,7 +19,7 @@ const LOGIN = [
 const NAMING_PROGRAMS = ['env', 'hooks', 'statusLine', 'fileSuggestion', 'apiKeyHelper', 'otelHeadersHelper'];
 
 export function claudeSetup(launch: Launch): HostSetup {
-  const { env, userHome, root, folder, args } = launch;
+  const { env, userHome, root, folder, args, ide } = launch;
   const state = env.CLAUDE_CONFIG_DIR ? resolve(folder, env.CLAUDE_CONFIG_DIR) : join(userHome, '.claude');
   const accountFile = join(env.CLAUDE_CONFIG_DIR ? state : userHome, '.claude.json');
   const account = readSettings(accountFile);
@@ -65,10 +65,14 @@ export function claudeSetup(launch: Launch): HostSetup {
     // The first keeps `.claude.json` in the folder. An update or a new plugin could not outlast the session.
     env: {
       CLAUDE_CONFIG_DIR: state,
+      ...(ide && { CLAUDE_CODE_SSE_PORT: String(ide.port), CLAUDE_CODE_IDE_SKIP_AUTO_INSTALL: '1' }),
       DISABLE_AUTOUPDATER: '1',
       CLAUDE_CODE_DISABLE_OFFICIAL_MARKETPLACE_AUTOINSTALL: '1',
     },
-    files: { [`${MANAGED}/managed-settings.d/bailiff.json`]: JSON.stringify(managedSettings(launch, layers)) },
+    files: {
+      [`${MANAGED}/managed-settings.d/bailiff.json`]: JSON.stringify(managedSettings(launch, layers)),
+      ...(ide && { [join(state, 'ide', `${ide.port}.lock`)]: ide.announcement }),
+    },
     readable: [
       ...flagged,
       ...(onAws ? [join(userHome, '.aws')] : []),
@@ -80,9 +84,10 @@ export function claudeSetup(launch: Launch): HostSetup {
         : []),
     ],
     inParents: ['CLAUDE.md', 'CLAUDE.local.md', 'AGENTS.md', '.claude/CLAUDE.md', '.claude/rules'],
-    notices: env.CLAUDE_CODE_SSE_PORT
-      ? ['the link to your editor does not reach into a session, so selections and diffs stay in this terminal']
-      : [],
+    notices:
+      env.CLAUDE_CODE_SSE_PORT && !ide
+        ? ['your editor was not found, so selections and diffs stay in this terminal']
+        : [],
     references: [
       ...layers.flatMap((layer) => NAMING_PROGRAMS.map((key) => layer[key])),
       ...[account, ...[root, folder].map((path) => valueAt(account, 'projects', path))].map((it) =>
@@ -92,6 +97,7 @@ export function claudeSetup(launch: Launch): HostSetup {
     ],
     open: [
       ...['api.anthropic.com', 'platform.claude.com', 'console.anthropic.com', 'claude.ai', 'mcp-proxy.anthropic.com'],
+      ide && `http://localhost:${ide.port}`,
       ...(onAws ? bedrockHosts(variables, userHome) : []),
       ...(onGoogle ? vertexHosts([variables.CLOUD_ML_REGION || 'us-east5', ...ofModels]) : []),
       ...(onAzure

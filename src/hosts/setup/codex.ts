@@ -71,7 +71,11 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
         withExtra(withExtra({ ...defaults, ...worktrees }, system), { hooks: Object.fromEntries(hooks) }),
       ),
     },
-    readable: [join(userHome, '.agents'), ...(onAws ? [join(userHome, '.aws')] : [])],
+    readable: [
+      ...after('--output-schema', '--image', '-i').map((path) => resolve(folder, path)),
+      join(userHome, '.agents'),
+      ...(onAws ? [join(userHome, '.aws')] : []),
+    ],
     references: [
       readSettings(join(state, 'hooks.json')),
       ...layers.flatMap((layer) => REFERRING.map((key) => ({ [key]: layer[key] }))),

@@ -79,6 +79,7 @@ export function geminiSetup(launch: Launch): HostSetup {
         : []),
     ],
     inParents: ['GEMINI.md'],
+    notices: env.GEMINI_CLI_IDE_SERVER_PORT ? ["Gemini CLI's link to your editor does not reach into a session"] : [],
     references: [
       ...layers.flatMap(({ mcpServers, hooks, tools }) => [mcpServers, hooks, tools]),
       ...extensions.map((name) => readSettings(join(state, 'extensions', name, 'gemini-extension.json')).mcpServers),

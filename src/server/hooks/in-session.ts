@@ -4,6 +4,8 @@ import type { Socket } from 'node:net';
 import { relative, resolve } from 'node:path';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import { subjectOf } from '../../engine/recorder.ts';
+import { FirstTimes } from '../../engine/sessions/first-times.ts';
+import { titleOf } from '../../engine/sessions/holds.ts';
 import type { Session } from '../../engine/sessions/session.ts';
 import { explainFailures, offerShare } from '../../engine/sessions/sharing.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
@@ -15,13 +17,14 @@ import { isBuiltIn } from '../../protocol/intents.ts';
 import { notShown } from '../../protocol/not-shown.ts';
 import type { Intent, Payload, Result } from '../../protocol/result.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
+import { visible } from '../../protocol/visible.ts';
 import { customIntent, type HookCaller, propose, questionOf, refusalOf } from './caller.ts';
 import { authorizeOrResume } from './held-calls.ts';
 import { createHookServer } from './listener.ts';
 import { callKey, OpenCalls } from './open-calls.ts';
 import { isHeldOnlyForPush } from './push.ts';
 
-const MAX_CONNECTIONS = 64;
+const [MAX_CONNECTIONS, MAX_SHOWN] = [64, 1000];
 const LOGGED_CHARACTERS = 1000;
 
 export class SessionHooks {
@@ -35,6 +38,8 @@ export class SessionHooks {
     SESSION_PROOF,
     () => true,
   );
+  /** The holds that the host's user has been told of. */
+  readonly #shown = new FirstTimes(MAX_SHOWN);
   #connections = 0;
   #wasCalled = false;
 
@@ -137,7 +142,18 @@ export class SessionHooks {
 
   #tell(event: HookEvent): object | undefined {
     const notices = this.#session.takeNotices();
-    return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
+    if (notices.length === 0) return undefined;
+    const { holds } = this.#session;
+    // Under an editor or an SDK, nothing that `wrap` prints is seen. The host shows this to its user.
+    const fresh = holds.isAttended ? [] : holds.waiting.filter(({ hold }) => this.#shown.add(hold.id));
+    const lines = fresh.map(
+      (it) => `Bailiff holds ${visible(titleOf(it))}. Run \`bailiff review\` in a terminal to answer.`,
+    );
+    const text = notices.map(({ message }) => message).join('\n');
+    return {
+      ...(this.#host.tell ?? tellModel)(event, text),
+      ...(lines.length > 0 && { systemMessage: lines.join('\n') }),
+    };
   }
 
   /** A host's own tool is about to read outside the workspace, perhaps a file that the person has named. */

@@ -1,7 +1,7 @@
 import { isAbsolute, resolve } from 'node:path';
 import { z } from 'zod';
 import { explainFailures, share } from '../../engine/sessions/sharing.ts';
-import { endSession, nextOfWrapped, openWrapped, programOf } from '../../engine/sessions/wrap.ts';
+import { endSession, isReadable, nextOfWrapped, openWrapped, programOf } from '../../engine/sessions/wrap.ts';
 import { hooksFor } from '../hooks/session-hooks.ts';
 import { type Method, method } from './method.ts';
 import { machineOperator } from './workspaces.ts';
@@ -109,6 +109,10 @@ export const SESSION_METHODS = {
       return { warnings: await explainFailures(bailiff, session, { texts: [params.text], folder: params.folder }) };
     },
   ),
+  'wrap.readable': method('operator', z.object({ folder: path, path }), ({ bailiff, principal }, params) => {
+    machineOperator(principal);
+    return isReadable(bailiff, params.folder, params.path);
+  }),
   'wrap.next': method('operator', id, ({ bailiff, principal }, params) => {
     machineOperator(principal);
     return nextOfWrapped(bailiff, params.id);

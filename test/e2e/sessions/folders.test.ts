@@ -87,7 +87,7 @@ describe.each(ACCOUNTS)('a folder that is shared for writing, for $who,', ({ use
 describe('a remote that is a folder', () => {
   const rig = sessionRig({ user: true });
 
-  test.each(['$PWD.git', '../${PWD##*/}.git/', 'file://$PWD.git'])(
+  test.each(['$PWD.git', '../$(basename $PWD).git/', 'file://$PWD.git'])(
     'is fetched from and pushed to as %s',
     async (url) => {
       const theirs = 'git commit -q --allow-empty -m theirs; git clone -q --bare . $PWD.git; git reset -q --hard HEAD~';

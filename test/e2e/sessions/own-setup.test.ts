@@ -124,12 +124,6 @@ describe('what is kept out is named', () => {
     expect([code, stderr.match(/(?<=bailiff share \S+\/user\/)[^`]+/g)]).toEqual([0, ['lib', 'notes/todo.md']]);
   });
 
-  test('the guard itself, where an editor would act for the agent', async () => {
-    const p = await project();
-    expect((await p.typed('wrap -- true --experimental-acp')).stderr).toContain('neither judges nor logs');
-    expect((await p.typed('wrap -- true acpi')).stderr).not.toContain('neither judges nor logs');
-  });
-
   test("a live process's pid file, a link that only sessions can follow, and Bailiff's own command", async () => {
     const p = await project();
     const pidFile = await p.typed('sleep 30 >/dev/null 2>&1 & echo $! > server.pid; wrap rm server.pid; kill $!');

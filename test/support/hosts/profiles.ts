@@ -139,6 +139,31 @@ export const PROFILES = {
     note: ['notes_recall', {}],
     housekeeping: ['todowrite', { todos: [] }],
   },
+  copilot: {
+    args: ['-p', 'go', '--allow-all'],
+    env: (url) => ({
+      ...{ COPILOT_PROVIDER_BASE_URL: url, COPILOT_PROVIDER_TYPE: 'anthropic', COPILOT_PROVIDER_API_KEY: 'made-up' },
+      ...{ COPILOT_MODEL: 'claude-sonnet-4.5', COPILOT_OFFLINE: 'true' },
+    }),
+    home: () => ({ '.copilot/copilot-instructions.md': 'The user likes haiku.\n' }),
+    sh: (command) => ['bash', { command, description: 'step' }],
+    read: (path) => ['view', { path }],
+    write: (path, file_text) => ['create', { path, file_text }],
+  },
+  qwen: {
+    args: ['-y', 'go'],
+    env: (url) => ({ ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'made-up', ANTHROPIC_MODEL: 'claude-sonnet-4-5' }),
+    home: () => ({
+      '.qwen/settings.json': json({
+        security: { auth: { selectedType: 'anthropic' } },
+        memory: { enableManagedAutoMemory: false },
+      }),
+      '.qwen/QWEN.md': 'The user likes haiku.\n',
+    }),
+    sh: (command) => ['run_shell_command', { command, is_background: false }],
+    read: (file_path) => ['read_file', { file_path }],
+    write: (file_path, content) => ['write_file', { file_path, content }],
+  },
 };
 
 /** The user's own MCP server. It lies in their home, which a session does not have. */

@@ -12,7 +12,10 @@ import { modelServer } from './model.ts';
 import { openNamespace } from './namespace.ts';
 import { NOTES_SERVER, PROFILES } from './profiles.ts';
 
-const PROGRAMS = join(process.env.BAILIFF_TEST_HOSTS ?? join(tmpdir(), 'bailiff-hosts/npm'), 'node_modules/.bin');
+export const PROGRAMS = join(
+  process.env.BAILIFF_TEST_HOSTS ?? join(tmpdir(), 'bailiff-hosts/npm'),
+  'node_modules/.bin',
+);
 /** `scripts/install-hosts.sh` installs them. */
 export const HAS_HOSTS = Object.keys(PROFILES).every((name) => existsSync(join(PROGRAMS, name)));
 
@@ -111,6 +114,17 @@ export class HostRig {
     return this.follow(spawn(program, rest, { ...options, detached: true, stdio: ['ignore', 'pipe', 'pipe'] }));
   }
 
+  /** Has a server of this process listen where the host is, and gives its URL. */
+  serve(server) {
+    return this.#namespace.serve(server);
+  }
+
+  /** Starts any program beside the daemon, with pipes. The model is played for it once it has been given to `follow`. */
+  spawn(argv, { cwd = this.site.ws, env = {} } = {}) {
+    const [program, ...rest] = [...this.wrapper, 'env', '-C', cwd, ...argv];
+    return spawn(program, rest, { env: { ...this.env, ...env }, detached: true });
+  }
+
   /** Starts `bailiff HOST` in tmux. `agent` resolves once someone has typed a prompt. */
   async startInTerminal(args = [], [columns, rows] = [160, 50]) {
     const socket = join(this.site.folder, 'tmp/tmux');
@@ -126,8 +140,8 @@ export class HostRig {
   }
 
   /** Plays the model for a host that `child` starts. */
-  async follow(child) {
-    const agent = new Agent(this, child);
+  async follow(child, { readsOutput = true } = {}) {
+    const agent = new Agent(this, child, readsOutput);
     this.#agents.push(agent);
     this.#listening = agent;
     await agent.heard();
@@ -152,9 +166,10 @@ class Agent {
   #answer;
   #isOver = false;
 
-  constructor(rig, child) {
+  constructor(rig, child, readsOutput) {
     [this.#rig, this.#child, this.#exited] = [rig, child, once(child, 'exit')];
-    for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (this.output += chunk));
+    for (const stream of [readsOutput ? child.stdout : undefined, child.stderr])
+      stream?.on('data', (chunk) => (this.output += chunk));
   }
 
   hear(told, request) {

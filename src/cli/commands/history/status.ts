@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
 import type { Command } from 'commander';
 import type { SessionRecord } from '../../../engine/sessions/records.ts';
+import { type Guarded, guardedEditors } from '../../../hosts/editors.ts';
 import { type Integrated, integratedHosts } from '../../../hosts/integrated.ts';
 import { shortId } from '../../../protocol/short-id.ts';
 import { visible } from '../../../protocol/visible.ts';
@@ -21,6 +23,7 @@ interface Status {
   readonly sessions: readonly SessionRecord[];
   readonly holds: readonly Hold[];
   readonly hosts: readonly Integrated[];
+  readonly editors: readonly Guarded[];
 }
 
 const LISTED = 5;
@@ -41,12 +44,13 @@ export function define(command: Command): void {
       daemon: { running: daemon !== undefined, pid: daemon?.pid, url: daemon?.url },
       ...known,
       hosts: integratedHosts(known.workspace?.workspace ?? process.cwd()),
+      editors: guardedEditors(homedir(), process.env),
     };
     invocation.print(status, () => describe(status));
   });
 }
 
-async function ask(connection: Connection): Promise<Omit<Status, 'daemon' | 'hosts'>> {
+async function ask(connection: Connection): Promise<Omit<Status, 'daemon' | 'hosts' | 'editors'>> {
   const [workspace = null, { sessions }, { holds }] = await Promise.all([
     workspaceHere(connection),
     connection.call<{ sessions: SessionRecord[] }>('sessions.list'),
@@ -55,7 +59,7 @@ async function ask(connection: Connection): Promise<Omit<Status, 'daemon' | 'hos
   return { workspace, sessions: sessions.filter(({ ended_at }) => !ended_at), holds };
 }
 
-function describe({ daemon, workspace, sessions, holds, hosts }: Status): string {
+function describe({ daemon, workspace, sessions, holds, hosts, editors }: Status): string {
   const elsewhere = (root: string): string => (root === workspace?.workspace ? '' : ` in ${root}`);
   const running = sessions.map(({ id, program, shell, started_at, workspace: root }) => {
     const what = (program ?? `shell ${shell}`).slice(0, 40);
@@ -77,10 +81,18 @@ function describe({ daemon, workspace, sessions, holds, hosts }: Status): string
     Hosts: [
       hosts.map(({ host, kind }) => `${host} (${kind})`).join(', ') || 'none is integrated; a session needs none',
     ],
+    Editors: editors.length > 0 ? editors.map(editorLine) : ['none is guarded; `bailiff editor` sets one up'],
   };
   return Object.entries(rows)
     .flatMap(([label, lines]) => lines.map((line, at) => paint('bold', (at ? '' : label).padEnd(LABEL_WIDTH)) + line))
     .join('\n');
+}
+
+function editorLine({ editor, agents, unguarded, missing }: Guarded): string {
+  if (missing) return paint('red', `${editor}: ${visible(missing)} is gone; run \`bailiff editor ${editor}\` again`);
+  return visible(
+    `${editor} guards ${agents.join(', ')}${unguarded.length > 0 ? `, and not ${unguarded.join(', ')}` : ''}`,
+  );
 }
 
 function workspaceLines(report: WorkspaceReport | null): string[] {

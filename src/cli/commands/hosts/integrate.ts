@@ -1,15 +1,15 @@
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { Argument, type Command } from 'commander';
 import { createPatch } from 'diff';
 import { findHome } from '../../../home/paths.ts';
 import { hookAddressFile, hookRoute } from '../../../hosts/address.ts';
+import { settingsText } from '../../../hosts/integrate/edit-json.ts';
 import { hookProblems } from '../../../hosts/integrate/problems.ts';
 import { integrationsOf } from '../../../hosts/integrate/project-settings.ts';
 import { scriptPath } from '../../../hosts/scripts.ts';
 import { replacePolicyFile } from '../../../policy/tools/save.ts';
-import { BailiffError, messageOf } from '../../../protocol/errors.ts';
-import { decodeSavedText } from '../../../protocol/text/saved-text.ts';
+import { BailiffError } from '../../../protocol/errors.ts';
 import type { WorkspaceReport } from '../../../workspaces/init.ts';
 import { withConnection } from '../../connection/connect.ts';
 import { type Invocation, implement } from '../../invocation.ts';
@@ -59,7 +59,7 @@ async function integrate(invocation: Invocation<Options>): Promise<void> {
   // Starting Node.js would take longer than the tool call, so that is left for when no daemon is up.
   const script = ['bash', scriptPath('hook.sh'), hookAddressFile(home.folder), hookRoute(host, options)];
   const quick = integration === hook && process.platform === 'linux' ? script : [];
-  const before = textOf(file);
+  const before = settingsText(file);
   const after = integration.edit(
     before,
     options.remove ? undefined : [...quick, ...ownCommand(), ...words, ...ownHome],
@@ -102,12 +102,4 @@ async function integrate(invocation: Invocation<Options>): Promise<void> {
 function placeFor(host: string): string[] {
   // biome-ignore lint/suspicious/noTemplateCurlyInString: the host expands it
   return host === 'cursor' || host === 'vscode' ? ['--workspace', '${workspaceFolder}'] : [];
-}
-
-function textOf(file: string): string {
-  try {
-    return existsSync(file) ? decodeSavedText(readFileSync(file)) : '';
-  } catch (error) {
-    throw new BailiffError('BAD_INPUT', `${file} was left as it is: ${messageOf(error)}`);
-  }
 }

@@ -8,7 +8,7 @@ export function define(command: Command): void {
       "Run a program in a new session, with each change judged and undoable. It exits with the program's code.",
     )
     .argument('[program...]', 'a program and its arguments (default: your shell)')
-    .option('--host <name>', 'the agent host that the program is: claude, codex, gemini or opencode')
+    .option('--host <name>', 'the agent host that the program is, such as claude')
     .option('--share <path>', 'show this file or folder too, read-only; may be repeated', collect)
     .passThroughOptions();
   implement<{ host?: string; share?: string[] }>(
