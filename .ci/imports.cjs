@@ -9,7 +9,7 @@ const LAYERS = [
 /** The same for the adapters. */
 const ADAPTER_LAYERS = [
   ...['system', 'paths', 'confinement', 'broker', 'workspace', 'sandbox', 'http', 'gateway', 'git', 'lend', 'registry'],
-  ...['network', 'session', 'shell', 'file', 'script', 'host'],
+  ...['model', 'network', 'session', 'shell', 'file', 'script', 'host'],
 ];
 
 const never = (name, from, to) => ({ name, severity: 'error', from: { path: from }, to: { path: to } });

@@ -9,6 +9,7 @@ const LONGEST_ESCAPE = 6;
 /** Keeps a token from the agent when a server sends it back. */
 export interface EchoFilter {
   finds(text: string): boolean;
+  maskText(text: string): string;
   mask(answer: Answer): Answer;
 }
 
@@ -18,6 +19,7 @@ export function echoFilter(token: string): EchoFilter {
   const maskHeader = (value: string | string[] = '') => (Array.isArray(value) ? value.map(maskText) : maskText(value));
 
   return {
+    maskText,
     finds: (text) => maskText(text) !== text,
     mask({ status, headers, body, truncated }) {
       // What cannot be decoded cannot be searched.

@@ -24,7 +24,7 @@ export interface Answer {
 /** Even if every byte needs a JSON escape, the result still fits in one message. */
 export const MAX_BODY_BYTES = 2 * 1024 * 1024;
 
-const DECODERS = new Map<string, () => Transform>([
+export const DECODERS = new Map<string, () => Transform>([
   ['gzip', createUnzip],
   ['x-gzip', createUnzip],
   ['deflate', createUnzip],

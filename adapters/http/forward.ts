@@ -27,6 +27,12 @@ export function addressed(url: URL, headers: OutgoingHttpHeaders, via: Connectio
   };
 }
 
+/** Whether a server may read this as another method or path than the one that was checked. */
+export function isAmbiguous({ pathname, searchParams }: URL, { headers }: IncomingMessage): boolean {
+  const overrides = Object.keys(headers).some((name) => /^x-(?:(?:http-)?method|original-|rewrite-)/.test(name));
+  return overrides || searchParams.has('_method') || /%5c|%25|%2e|;|(?:\/|%2f)\.\.?(?:\/|%2f|$)|\/\//i.test(pathname);
+}
+
 /** A request's own headers, with its body framed as it came. */
 export function forwardedHeaders({ headers }: IncomingMessage): OutgoingHttpHeaders {
   return { ...endToEnd(headers), ...(headers['transfer-encoding'] && { 'transfer-encoding': 'chunked' }) };

@@ -18,6 +18,7 @@ export const TRUST_VARIABLES = [
   'CURL_CA_BUNDLE',
   'PIP_CERT',
   'CARGO_HTTP_CAINFO',
+  'CODEX_CA_CERTIFICATE',
 ];
 
 /** What the user's own tools would trust: the machine's certificates, and those in the files that their settings name. */

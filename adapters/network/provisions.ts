@@ -4,9 +4,9 @@ import { delimiter, isAbsolute, join } from 'node:path';
 import { execa } from 'execa';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { isProgram } from '../confinement/programs.ts';
+import type { Interception } from '../http/certificate.ts';
 import type { Environment } from '../http/upstream.ts';
 import { realPathOf } from '../paths/real-path.ts';
-import type { StandInCertificate } from '../registry/certificate.ts';
 import type { Registries, RegistryProvisions } from '../registry/registries.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
 import { PROVIDED, type Provisions } from '../sandbox/network/provisions.ts';
@@ -24,6 +24,8 @@ export interface ProvisionRequest {
   readonly searchPath: string;
   /** The variables of the shell that started a session. */
   readonly ofShell: Environment;
+  /** The addresses of its model, whose TLS the daemon ends. */
+  readonly models: readonly URL[];
 }
 
 export class Provisioner {
@@ -31,7 +33,7 @@ export class Provisioner {
   readonly #parent: () => Promise<string>;
   readonly #scripts = readScripts(new URL('scripts/', import.meta.url));
   readonly #made = new Map<string, Promise<Omit<Provisions, 'defaults'>>>();
-  readonly #certificates = new Map<string, StandInCertificate | undefined>();
+  readonly #interceptions = new Map<string, Interception>();
 
   constructor(registries: Registries, parent: () => Promise<string>) {
     this.#registries = registries;
@@ -39,7 +41,7 @@ export class Provisioner {
   }
 
   async provide(request: ProvisionRequest): Promise<Provisions> {
-    const given = await this.#registries.provisions(request.ofShell);
+    const given = await this.#registries.provisions(request.ofShell, request.models);
     const key = JSON.stringify([request.lentPrograms, request.searchPath, given.key]);
     const made = this.#made.get(key) ?? this.#make(request, given);
     this.#made.set(key, made);
@@ -47,9 +49,8 @@ export class Provisioner {
     return { ...(await made), defaults: given.variables };
   }
 
-  /** The certificate that a sandbox with these provisions trusts. */
-  certificateOf(provisions: Provisions | undefined): StandInCertificate | undefined {
-    return provisions && this.#certificates.get(provisions.folder);
+  interceptionOf(provisions: Provisions | undefined): Interception | undefined {
+    return provisions && this.#interceptions.get(provisions.folder);
   }
 
   async #make(request: ProvisionRequest, given: RegistryProvisions): Promise<Omit<Provisions, 'defaults'>> {
@@ -77,7 +78,7 @@ export class Provisioner {
       await Promise.all(others.map((name) => symlink(join(gitPrograms, name), join(folder, 'git-core', name))));
       await symlink(join(gitPrograms, 'git-remote-http'), join(folder, 'git-remote-http'));
     }
-    this.#certificates.set(folder, given.certificate);
+    this.#interceptions.set(folder, given);
     const git = {
       GIT_EXEC_PATH: `${PROVIDED}/git-core`,
       GIT_SSH_COMMAND: `${PROVIDED}/git-ssh`,

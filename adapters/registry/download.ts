@@ -3,26 +3,17 @@ import { pipeline } from 'node:stream';
 import { unzipSync } from 'node:zlib';
 import { secretsIn } from '../http/authorization.ts';
 import { echoFilter } from '../http/echo.ts';
-import { refuseRequest } from '../http/forward.ts';
+import { isAmbiguous, refuseRequest } from '../http/forward.ts';
 import { endToEnd } from '../http/headers.ts';
 import type { Registry } from './registry.ts';
 
 /** A page that shows a token is short, and a package is not worth searching. */
 const SEARCHED_BYTES = 64 * 1024;
-/** A server may read these as another path than the one that was checked. */
-const AMBIGUOUS = /%5c|%25|%2e|;|(?:\/|%2f)\.\.?(?:\/|%2f|$)|\/\//i;
-
 /** The header that goes with this request, if it is a download from a registry that has a token. */
-export function tokenFor(
-  registries: readonly Registry[],
-  url: URL,
-  { method, headers }: IncomingMessage,
-): string | undefined {
+export function tokenFor(registries: readonly Registry[], url: URL, incoming: IncomingMessage): string | undefined {
+  const { method, headers } = incoming;
   const hasBody = headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
-  const overrides =
-    Object.keys(headers).some((name) => /method|^x-(?:original|rewrite)-/.test(name)) ||
-    url.searchParams.has('_method');
-  if ((method !== 'GET' && method !== 'HEAD') || hasBody || overrides || AMBIGUOUS.test(url.pathname)) return undefined;
+  if ((method !== 'GET' && method !== 'HEAD') || hasBody || isAmbiguous(url, incoming)) return undefined;
   const [registry] = registries
     .filter((each) => each.url.origin === url.origin && url.pathname.startsWith(each.url.pathname))
     .sort((a, b) => b.url.pathname.length - a.url.pathname.length);

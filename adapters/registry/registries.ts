@@ -1,10 +1,10 @@
 import { createSecureContext, type SecureContext } from 'node:tls';
+import { type Interception, makeCertificate } from '../http/certificate.ts';
 import { destinationOf } from '../http/destination.ts';
 import { certificatesIn, TRUST_VARIABLES, trustedRoots } from '../http/trust.ts';
 import type { Environment } from '../http/upstream.ts';
 import type { InjectedFile } from '../sandbox/layout/injected.ts';
 import { PROVIDED } from '../sandbox/network/provisions.ts';
-import { makeCertificate, type StandInCertificate } from './certificate.ts';
 import type { Registry } from './registry.ts';
 import { readToolSettings } from './settings.ts';
 
@@ -12,14 +12,13 @@ import { readToolSettings } from './settings.ts';
 const FRESH_MS = 2000;
 
 /** What one sandbox is given, so that its tools go where the user's own would. */
-export interface RegistryProvisions {
+export interface RegistryProvisions extends Interception {
   /** The same for as long as `trust` and `files` are. */
   readonly key: string;
   readonly variables: Readonly<Record<string, string>>;
   /** These take the place of any that the sandbox has from elsewhere. */
   readonly trust: Readonly<Record<string, string>>;
   readonly files: readonly InjectedFile[];
-  readonly certificate?: StandInCertificate;
 }
 
 /** The user's registries, as their settings have them now. Tokens stay in this process. */
@@ -28,7 +27,6 @@ export class Registries {
   readonly #folder: () => Promise<string>;
   #read: { at: number; settings: ReturnType<typeof readToolSettings> } | undefined;
   readonly #trust = new Map<string, Promise<Omit<RegistryProvisions, 'key' | 'variables'>>>();
-  #upstream: SecureContext | undefined;
 
   constructor(env: Environment, folder: () => Promise<string>) {
     this.#env = env;
@@ -39,22 +37,20 @@ export class Registries {
     return this.#settings().registries.filter(({ authorization }) => authorization);
   }
 
-  /** For checking the real registries. */
-  get upstreamTrust(): SecureContext {
-    this.#upstream ??= createSecureContext({ ca: trustedRoots(this.#env, this.#settings().trusted) });
-    return this.#upstream;
-  }
-
-  /** `ofShell` is a session's environment, which may name certificates that the daemon's does not. */
-  async provisions(ofShell: Environment = {}): Promise<RegistryProvisions> {
+  /**
+   * `ofShell` is a session's environment, which may name certificates that the daemon's does not. The certificate is also
+   * for the `others`.
+   */
+  async provisions(ofShell: Environment = {}, others: readonly URL[] = []): Promise<RegistryProvisions> {
     const { variables, trusted: ofTools } = this.#settings();
     const more = TRUST_VARIABLES.flatMap((name) => (ofShell[name] === this.#env[name] ? [] : (ofShell[name] ?? [])));
-    const secure = this.withTokens().filter(({ url }) => url.protocol === 'https:');
-    const hosts = [...new Set(secure.map(({ url }) => destinationOf(url).host))].sort();
+    const secure = [...this.withTokens().map(({ url }) => url), ...others].filter(
+      ({ protocol }) => protocol === 'https:',
+    );
+    const hosts = [...new Set(secure.map((url) => destinationOf(url).host))].sort();
     // A certificate is made anew well before it expires.
     const key = JSON.stringify([hosts, ofTools, more, Math.floor(Date.now() / 1e10)]);
     const made = this.#trust.get(key) ?? this.#makeTrust(hosts, ofTools, more);
-    if (!this.#trust.has(key)) this.#upstream = undefined;
     this.#trust.set(key, made);
     return { key, variables, ...(await made) };
   }
@@ -70,7 +66,10 @@ export class Registries {
     const areVisible = [...given.map(([, file]) => file), ...trusted].every((file) =>
       /^\/(?:etc|usr)\//.test(file ?? ''),
     );
-    if (!certificate && areVisible && more.length === 0) return { trust: Object.fromEntries(given), files: [] };
+    let context: SecureContext | undefined;
+    const upstream = () => (context ??= createSecureContext({ ca: trustedRoots(this.#env, [...trusted, ...more]) }));
+    if (!certificate && areVisible && more.length === 0)
+      return { upstream, trust: Object.fromEntries(given), files: [] };
 
     const own = certificate ? [certificate.authority] : [];
     const all = trustedRoots(this.#env, [...trusted, ...more]);
@@ -78,6 +77,7 @@ export class Registries {
     const bundled = [...TRUST_VARIABLES, 'GIT_SSL_CAINFO', ...(trusted.length > 0 ? ['npm_config_cafile'] : [])];
     return {
       certificate,
+      upstream,
       // Node.js reads its file at every start, so that one has only what the machine's lacks.
       trust: {
         ...Object.fromEntries(bundled.map((name) => [name, `${PROVIDED}/trusted.pem`])),

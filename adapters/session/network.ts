@@ -62,6 +62,7 @@ export async function openSessionNetwork(
     judge,
     warnings,
     approved,
+    model: profile.providers && { providers: profile.providers, budget: order.budget },
   });
   const toOutside = network.onConnection;
   network.onConnection = (socket, port) => (port === HOOK_PORT ? onHook(socket) : toOutside?.(socket, port));

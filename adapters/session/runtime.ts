@@ -1,8 +1,10 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SessionRuntime } from '../../src/engine/sessions/runtime.ts';
+import { isProgram } from '../confinement/programs.ts';
 import { pacer } from '../paths/pace.ts';
 import { statAt } from '../paths/state.ts';
+import { TOOL_PATH } from '../paths/system-tool.ts';
 import { removeTree } from '../paths/trees.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
 import { watchReads } from '../sandbox/read-watch.ts';
@@ -10,6 +12,7 @@ import { InputSignal } from '../system/input-signal.ts';
 import { type Libc, loadLibc } from '../system/libc.ts';
 import { KEEP_MARK } from '../workspace/overlay/staging-folders.ts';
 import { Backlog } from './journal/backlog.ts';
+import { proposedSteps } from './journal/proposed.ts';
 import { PendingSteps } from './journal/round-changes.ts';
 import { unsavedSteps } from './released-draft.ts';
 import { LastingSandbox, type SessionDeps } from './session-sandbox.ts';
@@ -47,6 +50,19 @@ export function sessionRuntime(
       const changes = new PendingSteps({ ...context, onSettled: (settled) => backlog?.settle(settled) }, steps);
       return { changes: steps.length > 0 ? changes : undefined, isUnsaved: !backlog };
     },
+
+    async propose(rules, files, judge) {
+      const folder = await changesets.stagingFolder(rules.scope);
+      try {
+        const steps = await proposedSteps(rules.scope.workspace, files, folder);
+        const context = { rules, changesets, takenBack, folder, hidden: new Map(), maxBytes: Number.POSITIVE_INFINITY };
+        return steps.length > 0 ? await judge(new PendingSteps({ ...context, onSettled() {} }, steps)) : undefined;
+      } finally {
+        await changesets.dropStagingFolder(folder);
+      }
+    },
+
+    canIntercept: () => TOOL_PATH.split(':').some((folder) => isProgram(join(folder, 'openssl'))),
 
     async forget(stored) {
       const recovery = stored as Recovery;

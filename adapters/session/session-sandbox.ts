@@ -76,7 +76,7 @@ export class LastingSandbox implements SessionSandbox {
     const { pool, libc, scripts } = deps;
     const { profile, id, rules } = order;
     const lastRules = latestOf(order);
-    const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile.env);
+    const provisions = await deps.gateways.provide(rules.scope, rules.terms, profile);
     const broker = prepareJournal(rules.scope, id, deps.maxKeptBytes);
     const permissions = profile.heldPermissions && new HeldPermissions(profile.heldPermissions, broker.journal);
     const { workspace, home, otherRoots } = rules.scope;
@@ -86,7 +86,7 @@ export class LastingSandbox implements SessionSandbox {
       profile.env &&
       new UserSetup({ profile, closed, readable, home: userHome, terms: rules.terms, scratch: broker.journal });
     const mounts = [...(profile.mounts ?? []), ...(setup?.mounts ?? []), ...(permissions ? [permissions.mount] : [])];
-    const session = { ...profile, mounts, id, broker };
+    const session = { ...profile, providers: undefined, mounts, id, broker };
     const requestFor = ({ scope, terms }: ChangeRules): SandboxRequest => ({
       scope,
       terms,

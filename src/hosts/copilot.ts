@@ -35,28 +35,39 @@ export const copilot: Host = {
   deny: denyToolUse,
   rewrite: (updatedInput) => preToolUse({ updatedInput }),
 
-  setup({ env, userHome, folder, hook }) {
+  setup({ env, userHome, folder, hook, standInFor }) {
     const state = resolve(folder, env.COPILOT_HOME || join(userHome, '.copilot'));
     const hooks = Object.entries(copilot.events).map(([event, moment]) => [
       event,
       [{ type: 'command', bash: `exec /bin/bash ${hook.script(moment)}`, timeoutSec: 600 }],
     ]);
     const { COPILOT_PROVIDER_BASE_URL: ownProvider } = env;
+    const helper = (ownProvider && standInFor && env.COPILOT_PROVIDER_API_KEY_COMMAND) || undefined;
     return {
       state: [
         {
           path: state,
           shared: ['session-state/'],
           readOnly: ['agents', 'hooks', 'installed-plugins', 'instructions', 'skills'],
-          files: { 'settings.json': { returns: ['model', 'theme'], extra: { hooks: Object.fromEntries(hooks) } } },
+          files: {
+            'copilot-instructions.md': { isInstructions: true },
+            'settings.json': { returns: ['model', 'theme'], extra: { hooks: Object.fromEntries(hooks) } },
+          },
         },
       ],
       variables: /^COPILOT_/,
-      env: { COPILOT_HOME: state, COPILOT_AUTO_UPDATE: 'false' },
+      env: {
+        COPILOT_HOME: state,
+        COPILOT_AUTO_UPDATE: 'false',
+        ...(helper && { COPILOT_PROVIDER_API_KEY_COMMAND: `echo ${standInFor?.(helper)}` }),
+      },
+      providers: [
+        { urls: [ownProvider], keys: [env.COPILOT_PROVIDER_API_KEY, env.COPILOT_PROVIDER_BEARER_TOKEN], helper },
+      ],
       readable: [join(userHome, '.agents')],
       references: [readSettings(join(state, 'mcp-config.json')), readSettings(join(state, 'settings.json')).hooks],
       // It also asks api.github.com who the user is. That host is left to the policy, since its token may change repositories.
-      open: ['*.githubcopilot.com', ownProvider],
+      open: ['*.githubcopilot.com'],
       quiet: [],
       notices:
         ownProvider || env.COPILOT_GITHUB_TOKEN

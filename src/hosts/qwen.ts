@@ -1,7 +1,8 @@
+import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { denyToolUse, type Host, intent, preToolUse, shell } from './host.ts';
-import { readSettings, readText, tableAt } from './settings-file.ts';
+import { readSettings, readText, type Settings, tableAt, valueAt } from './settings-file.ts';
 
 // A subagent's own tool calls come through the hook one by one.
 const INERT =
@@ -47,31 +48,32 @@ export const qwen: Host = {
       ],
     ]);
     const extra = { hooks: Object.fromEntries(hooks), general: { enableAutoUpdate: false } };
-    const variables = { ...tableAt(settings, 'env'), ...parseEnv(readText(join(state, '.env')) ?? ''), ...env };
+    const variables: Settings = {
+      ...tableAt(settings, 'env'),
+      ...parseEnv(readText(join(state, '.env')) ?? ''),
+      ...env,
+    };
     const models = Object.values(tableAt(settings, 'modelProviders')).flat();
+    const project = `projects/${folder.replace(/[^a-zA-Z0-9]/g, '-')}`;
+    const auth = tableAt(settings, 'security', 'auth');
     return {
       state: [
         {
           path: state,
-          shared: [`projects/${folder.replace(/[^a-zA-Z0-9]/g, '-')}/`],
+          shared: [`${project}/`],
+          memory: { [`${project}/memory`]: 'project' },
           readOnly: ['agents', 'commands', 'extensions', 'hooks', 'skills'],
           files: {
             'oauth_creds.json': { returns: true, isLogin: true },
             'settings.json': { returns: ['security.auth.selectedType', 'ui.theme', 'model.name'], extra },
-            'QWEN.md': { returns: true, hasImports: true },
+            'QWEN.md': { isInstructions: true },
           },
         },
       ],
       variables: VARIABLES,
       readable: [join(userHome, '.agents')],
       inParents: ['QWEN.md'],
-      references: [
-        settings.mcpServers,
-        settings.hooks,
-        models,
-        tableAt(settings, 'security', 'auth'),
-        variables.OPENAI_BASE_URL && { url: variables.OPENAI_BASE_URL },
-      ],
+      references: [settings.mcpServers, settings.hooks, models],
       open: [
         '*.dashscope.aliyuncs.com',
         'dashscope.aliyuncs.com',
@@ -79,6 +81,16 @@ export const qwen: Host = {
         'chat.qwen.ai',
         'portal.qwen.ai',
       ],
+      providers: [
+        { urls: [variables.OPENAI_BASE_URL], keys: [variables.OPENAI_API_KEY] },
+        { urls: [variables.ANTHROPIC_BASE_URL], keys: [variables.ANTHROPIC_API_KEY] },
+        { urls: [auth.baseUrl], keys: [auth.apiKey] },
+        ...models.map((model) => ({
+          urls: [valueAt(model, 'baseUrl')],
+          keys: [variables[String(valueAt(model, 'envKey'))]],
+        })),
+      ],
+      inside: [existsSync(join(state, 'oauth_creds.json')) && 'your Qwen login'],
       quiet: ['*.rum.aliyuncs.com'],
       isInteractive: false,
     };

@@ -26,6 +26,8 @@ export interface WorkspaceReport {
   readonly policy: string;
   readonly mode?: 'enforce' | 'observe';
   readonly policy_digest?: string;
+  /** It is an agent host's own folder, and no project. */
+  readonly host_folder?: boolean | undefined;
   /** Why every proposal is being denied. */
   readonly problem?: string;
 }
@@ -40,7 +42,7 @@ export async function initWorkspace(
   const { workspaces, credentials } = deps;
   const root = rootOf(request.folder, deps.home);
   workspaces.requireRoom(root);
-  const known = workspaces.get(root);
+  const known = workspaces.all().find((it) => it.root === root);
   const named = request.published ? publishedFile(home, request.published) : request.policy;
   if (request.published && !existsSync(named ?? '')) {
     throw new BailiffError(
@@ -69,7 +71,7 @@ export async function initWorkspace(
 export function reportOn({ policies }: WorkspaceDeps, workspace: Workspace): WorkspaceReport {
   const policy = policies.current(workspace);
   const state = isRefusal(policy) ? { problem: policy.reason } : { mode: policy.mode, policy_digest: policy.digest };
-  return { workspace: workspace.root, policy: workspace.policyFile, ...state };
+  return { workspace: workspace.root, policy: workspace.policyFile, host_folder: workspace.isHostFolder, ...state };
 }
 
 function rootOf(folder: string, home: string): string {

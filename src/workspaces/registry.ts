@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, relative, resolve } from 'node:path';
 import type { AuditLog } from '../audit/log.ts';
-import { EVERY, type Grant, hasWorkspace } from '../identity/principal.ts';
+import { EVERY, type Grant, hasRole, hasWorkspace } from '../identity/principal.ts';
 import { BailiffError, type Refusal, refuse } from '../protocol/errors.ts';
 import { isWithin } from '../protocol/text/is-within.ts';
 import { mirror } from '../store/mirror.ts';
@@ -18,12 +18,19 @@ export interface WorkspaceLocation {
 export class Workspaces {
   readonly #log: AuditLog;
   readonly #byRoot: ReadonlyMap<string, Workspace>;
+  readonly #hostFolders: ReadonlyMap<string, Workspace>;
 
   static async open(store: Store, log: AuditLog): Promise<Workspaces> {
-    return new Workspaces(log, await mirror<Workspace>(store, kindOf(log.chain)));
+    const mirrorOf = (kind: string) => mirror<Workspace>(store, kind);
+    return new Workspaces(log, await mirrorOf(kindOf(log.chain)), await mirrorOf(`host-folder:${log.chain}`));
   }
 
-  private constructor(log: AuditLog, byRoot: ReadonlyMap<string, Workspace>) {
+  private constructor(
+    log: AuditLog,
+    byRoot: ReadonlyMap<string, Workspace>,
+    hostFolders: ReadonlyMap<string, Workspace>,
+  ) {
+    this.#hostFolders = hostFolders;
     this.#log = log;
     this.#byRoot = byRoot;
   }
@@ -33,7 +40,21 @@ export class Workspaces {
   }
 
   get(root: string): Workspace | undefined {
-    return this.#byRoot.get(root);
+    return this.#byRoot.get(root) ?? this.#hostFolders.get(root);
+  }
+
+  async noteHostFolder(folder: Workspace, by: string): Promise<void> {
+    if (this.get(folder.root)) return;
+    const write = { kind: `host-folder:${this.#log.chain}`, id: folder.root, body: folder };
+    await this.#log.append({ type: 'workspace.host_folder', by, workspace: folder.root }, [write]);
+  }
+
+  /** As `locate`, for the place of work that Bailiff has judged before, or that it does itself. */
+  relocate(folder: string, grant: Grant): WorkspaceLocation | Refusal {
+    const workspace = this.get(folder);
+    return workspace?.isHostFolder && realFolder(folder) === folder
+      ? { workspace, base: '.' }
+      : this.locate(folder, grant);
   }
 
   /** The workspace of a request that names none: the credential's first. */
@@ -45,7 +66,8 @@ export class Workspaces {
   /** One answer for a folder that is unknown and one that is not granted, so that neither can be probed for. */
   locate(folder: string, grant: Grant): WorkspaceLocation | Refusal {
     const real = isAbsolute(folder) ? realFolder(folder) : undefined;
-    const workspace = real === undefined ? undefined : this.#around(real);
+    const ofHost = hasRole(grant, 'operator') && hasWorkspace(grant, EVERY) ? this.#hostFolders.get(folder) : undefined;
+    const workspace = real === undefined ? undefined : (this.#around(real) ?? (real === folder ? ofHost : undefined));
     if (real !== undefined && workspace && hasWorkspace(grant, workspace.root)) {
       return { workspace, base: relative(workspace.root, real) || '.' };
     }

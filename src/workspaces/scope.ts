@@ -10,6 +10,8 @@ export interface Workspace {
   readonly gitFolder?: string;
   /** Where the workspace is a folder of a larger work tree: the top of that. Commands can read the rest of it. */
   readonly repositoryRoot?: string;
+  /** It is an agent host's own folder, such as `~/.claude`. Nothing is run there, and no agent can name it. */
+  readonly isHostFolder?: boolean;
 }
 
 /** Where one action may reach, whatever the policy says. */

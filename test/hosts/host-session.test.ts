@@ -11,7 +11,7 @@ const json = JSON.stringify;
 function user(name, files, env = {}) {
   const [userHome, root, home] = [scratch(files), scratch(), scratch()];
   const read = (file) => readFileSync(file.startsWith('/') ? file : join(userHome, file), 'utf8');
-  const open = async (args = []) => {
+  const open = async (args = [], login = 'copy') => {
     const session = await HostSession.open({
       host: HOSTS.get(name),
       userHome,
@@ -22,6 +22,7 @@ function user(name, files, env = {}) {
       args,
       hookPort: 1,
       hasTerminal: true,
+      login,
     });
     const inside = (file) => {
       const path = join(userHome, file);
@@ -73,17 +74,62 @@ test('a login that is refreshed outside comes in while the session runs', async 
   await session.finish();
 });
 
-test('a login survives half a write, and a session that was never finished', async () => {
-  const { read, open } = user('gemini', { '.gemini/oauth_creds.json': json({ token: 'old' }) });
+test.each([
+  ['half a write', '{"tok'],
+  ["another account's", json({ refresh_token: 'theirs' })],
+])('a login survives %s, and a session that was never finished', async (_what, written) => {
+  const mine = json({ refresh_token: 'mine' });
+  const { read, open } = user('gemini', { '.gemini/oauth_creds.json': mine });
   const first = await open();
-  const copy = first.inside('.gemini/oauth_creds.json');
-  writeFileSync(copy, '{"tok');
-  await first.session.finish();
-  expect(read('.gemini/oauth_creds.json')).toBe(json({ token: 'old' }));
-  writeFileSync(copy, json({ token: 'new' }));
+  writeFileSync(first.inside('.gemini/oauth_creds.json'), written);
   const second = await open();
-  expect(read('.gemini/oauth_creds.json')).toContain('new');
-  await second.session.finish();
+  expect([read('.gemini/oauth_creds.json'), read(second.inside('.gemini/oauth_creds.json'))]).toEqual([mine, mine]);
+  const said = [...(await second.session.finish()), ...(await first.session.finish())];
+  expect(said.join().includes('that was not kept')).toBe(written.endsWith('}'));
+});
+
+test('no copy has a key, and no stand-in reaches a real file', async () => {
+  const key = 'sk-ant-api03-made-up-canary-0123456789';
+  const real = {
+    '.claude.json': json({ primaryApiKey: key, customApiKeyResponses: { approved: [key.slice(-20)] } }),
+    '.claude/settings.json': json({ env: { ANTHROPIC_API_KEY: key } }),
+    '.claude/.credentials.json': json({
+      claudeAiOauth: { accessToken: `${key}-a`, refreshToken: 'made-up-canary-refresh' },
+    }),
+  };
+  const { read, open } = user('claude', real);
+  const { session, inside, profile } = await open([], 'outside');
+  const copies = ['.claude/.claude.json', '.claude/settings.json', '.claude/.credentials.json'].map((file) =>
+    read(inside(file)),
+  );
+  expect(copies.join()).not.toContain('canary');
+  const [{ standIn }] = profile.providers[0].keys;
+  expect(JSON.parse(copies[0])).toEqual({
+    primaryApiKey: standIn,
+    customApiKeyResponses: { approved: [standIn.slice(-20)] },
+  });
+  writeFileSync(inside('.claude/settings.json'), json({ ...JSON.parse(copies[1]), model: standIn, theme: 'dark' }));
+  writeFileSync(inside('.claude/.credentials.json'), json({ ...JSON.parse(copies[2]), mcpOAuth: { notes: 1 } }));
+  await session.finish();
+  expect(Object.keys(real).map((file) => JSON.parse(read(file)))).toEqual(
+    Object.values(real).map((text, at) => ({
+      ...JSON.parse(text),
+      ...[{}, { theme: 'dark' }, { mcpOAuth: { notes: 1 } }][at],
+    })),
+  );
+});
+
+test('a key that cannot be kept outside is named', async () => {
+  const env = {
+    CLAUDE_CODE_USE_BEDROCK: '1',
+    AWS_SECRET_ACCESS_KEY: 'made-up-long-secret',
+    ANTHROPIC_API_KEY: 'made-up-long-key',
+  };
+  const { session } = await user('claude', {}, env).open();
+  await session.finish();
+  expect(session.notices).toEqual([
+    expect.stringMatching(/^AWS_SECRET_ACCESS_KEY, your AWS login is inside the session/),
+  ]);
 });
 
 test('no link that a session leaves is followed or kept', async () => {

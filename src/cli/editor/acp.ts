@@ -45,6 +45,14 @@ export const ACP: Dialect = {
     return { protocolVersion: PROTOCOL_VERSION, clientInfo: params?.clientInfo, clientCapabilities };
   },
 
+  withNews(call: Call, news: string[]): Call {
+    const prompt = call.method === agent.session.prompt ? call.params?.prompt : undefined;
+    // What follows a slash command would become its arguments.
+    if (news.length === 0 || !Array.isArray(prompt) || String(valueAt(prompt[0], 'text')).startsWith('/')) return call;
+    const text = `\n\nFrom Bailiff, which guards this session:\n${news.splice(0).join('\n')}`;
+    return { ...call, params: { ...call.params, prompt: [...prompt, { type: 'text', text }] } };
+  },
+
   forEditor({ method, params }: Call): Params | undefined {
     if (FOR_EDITOR.includes(method)) return params;
     const cause = 'since the editor would act outside the sandbox; read, write and run things yourself';

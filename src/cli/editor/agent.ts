@@ -15,7 +15,7 @@ import { Peer } from './peer.ts';
 
 /** How long an agent may take to save its work once its input has ended. */
 const GRACE_MS = 3000;
-const KEPT_ERRORS = 600;
+const [KEPT_ERRORS, KEPT_NEWS] = [600, 20];
 
 export interface AgentLaunch {
   readonly invocation: Pick<Invocation, 'home' | 'options'>;
@@ -32,6 +32,8 @@ export class Agent {
   readonly peer: Peer;
   /** What the person should hear, and would not find on standard error. */
   readonly notices: string[];
+  /** What its model should hear with the next prompt, since no hook will tell it. */
+  readonly news: string[] = [];
   /** Gives the exit code after the last round. It never rejects. */
   readonly exited: Promise<number>;
   /** The editor's name for each of the agent's conversations. */
@@ -99,8 +101,9 @@ export class Agent {
     try {
       await this.connection.call('wrap.start', { id, attended });
       for (;;) {
-        const event = await this.connection.call<WrapEvent>('wrap.next', { id });
-        for (const { message } of event.event === 'warned' ? event.warnings : []) tell(visible(message));
+        const event = await this.connection.call<WrapEvent>('wrap.next', { id, tells_model: attended });
+        for (const { message } of event.event === 'warned' ? event.warnings : []) this.news.push(message);
+        this.news.splice(0, this.news.length - KEPT_NEWS);
         if (event.event !== 'exited') continue;
         for (const line of summaryLines(id, event)) tell(line);
         return event;

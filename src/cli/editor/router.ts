@@ -22,6 +22,8 @@ export interface Dialect {
   /** The folder of such a request that names none. */
   folderFor(call: Call, latest: () => Promise<Agent>): Promise<unknown>;
   forAgent(call: Call): Params | undefined;
+  /** Adds what the agent's model has not heard yet, and takes that from `news`. */
+  withNews?(call: Call, news: string[]): Call;
   forEditor(call: Call): Params | undefined;
   replyTo(method: string, reply: Reply): Reply;
   /** Puts an agent's holds to the person. */
@@ -78,7 +80,7 @@ export class Router {
     if (repeats && call.id === undefined) this.#repeated.set(method, call);
 
     const passed = own ? { ...call, params: { ...params, [dialect.key]: own.id } } : call;
-    editor.passOn(passed, agent.peer, ({ result, error }) => {
+    editor.passOn(dialect.withNews?.(passed, agent.news) ?? passed, agent.peer, ({ result, error }) => {
       if (repeats && !error) this.#repeated.set(method, call);
       if (opens) void this.#retireProvisional();
       const made = opens ? (valueAt(result, dialect.key) ?? valueAt(result, 'thread', 'id')) : undefined;

@@ -17,6 +17,7 @@ export interface WrapOptions {
   readonly argv: readonly string[];
   readonly host?: string | undefined;
   readonly share?: readonly string[] | undefined;
+  readonly maxTokens?: number | undefined;
   /** Where the program starts, if not in the working folder. */
   readonly folder?: string | undefined;
 }
@@ -38,7 +39,7 @@ interface Place {
 /** Opens the session for a program, and says what the person should know of it. The program is not started yet. */
 export async function openSession(
   connection: Connection,
-  { argv, host, share = [] }: WrapOptions,
+  { argv, host, share = [], maxTokens }: WrapOptions,
   { home, folder, inherited, tell }: Place,
 ): Promise<OpenSession> {
   const { workspace: root } = await workspaceFor(connection, folder, tell);
@@ -56,12 +57,29 @@ export async function openSession(
     if (!write.includes(path) && path !== '/tmp') shared.push(path);
   }
   const env = { ...process.env, ...(argv.length === 1 && /(?:^|\/)bash$/.test(argv[0] ?? '') && MARKED_PROMPT) };
-  const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared, write };
+  const request = {
+    folder,
+    argv,
+    host,
+    env,
+    profile: hosted?.profile,
+    inherited,
+    share: shared,
+    write,
+    max_tokens: maxTokens,
+  };
   const opened = await connection.call<WrapOpened>('wrap.open', request).catch(async (error) => {
     await finish();
     throw error;
   });
+  const left = await hosted
+    ?.follow((hosts as NonNullable<typeof hosts>).noteJudge(connection, opened.id))
+    .catch(async (error) => {
+      await finish();
+      throw error;
+    });
   const unseen = opened.unseen.map((path) => notShown(path).message);
-  for (const line of [...unseen, ...(opened.notices ?? []), ...(hosted?.notices ?? [])]) tell(visible(line));
+  for (const line of [...unseen, ...(opened.notices ?? []), ...(hosted?.notices ?? []), ...(left ?? [])])
+    tell(visible(line));
   return { ...opened, root, finish };
 }

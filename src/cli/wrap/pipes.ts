@@ -11,7 +11,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { Socket } from 'node:net';
-import type { Readable, Writable } from 'node:stream';
+import type { Readable, Transform, Writable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { loadLibc } from '../../../adapters/system/libc.ts';
 import { errnoOf } from '../../protocol/errors.ts';
@@ -28,11 +28,17 @@ export interface Relay {
   finish(): Promise<void>;
 }
 
-export function relayOutput(pipe: string, descriptor: number, onData: (bytes: Buffer) => void): Relay {
+export function relayOutput(
+  pipe: string,
+  descriptor: number,
+  onData: (bytes: Buffer) => void,
+  through?: Transform,
+): Relay {
   const [output, { reader, finish }] = [writableAt(descriptor), readOutput(pipe)];
   // A reader such as `head` may leave early, and the program then gets SIGPIPE as it would bare.
   output.removeAllListeners('error').on('error', () => reader.destroy());
-  reader.on('data', onData).pipe(output, { end: descriptor > 2 });
+  reader.on('data', onData);
+  (through ? reader.pipe(through) : reader).pipe(output, { end: descriptor > 2 });
   return { finish };
 }
 

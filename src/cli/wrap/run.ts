@@ -1,4 +1,5 @@
 import { realpathSync } from 'node:fs';
+import type { Transform } from 'node:stream';
 import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
@@ -55,7 +56,11 @@ async function runInFolder(
     const opened = await openSession(connection, options, { home: invocation.home, folder, inherited, tell });
     // A host's hooks give the daemon what each tool printed.
     const errors = host === undefined ? new PrintedErrors(connection, opened.id, folder) : undefined;
-    const exit = await relayUntilExit(connection, opened, inherited, errors).finally(opened.finish);
+    const isStreamed = host === 'claude' && /--output-format[ =]stream-json/.test(options.argv.join(' '));
+    const notices = isStreamed
+      ? (await import('../editor/stream-notices.ts')).withHoldNotices(connection, opened.id)
+      : undefined;
+    const exit = await relayUntilExit(connection, opened, inherited, errors, notices).finally(opened.finish);
     if (!exit) return undefined;
     for (const message of (await errors?.finish()) ?? []) tell(visible(message));
     for (const line of summaryLines(opened.id, exit)) tell(line);
@@ -75,6 +80,7 @@ async function relayUntilExit(
   { id, endpoints, uid, review_key, pipes = {} }: WrapOpened,
   { descriptors }: Inheritance,
   errors: PrintedErrors | undefined,
+  notices: Transform | undefined,
 ): Promise<Exit | undefined> {
   const { stdin, stdout, stderr } = process;
   // With its output piped, perhaps to a pager, the keys are not this program's alone.
@@ -107,7 +113,7 @@ async function relayUntilExit(
     ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0, admits)]),
     ...(['stdout', 'stderr'] as const)
       .filter((name) => !onTerminal[name])
-      .map((name) => relayOutput(endpoints[name], process[name].fd, hear)),
+      .map((name) => relayOutput(endpoints[name], process[name].fd, hear, name === 'stdout' ? notices : undefined)),
     ...descriptors.flatMap(({ number, is_output }) => {
       const pipe = pipes[number];
       return pipe === undefined ? [] : is_output ? relayOutput(pipe, number, () => {}) : relayInput(pipe, number);

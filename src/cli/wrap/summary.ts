@@ -4,6 +4,7 @@ import { stageOf } from '../../protocol/codes.ts';
 import { shortId } from '../../protocol/short-id.ts';
 import { visible } from '../../protocol/visible.ts';
 import { plainReason } from '../terminal/outcome.ts';
+import { describeUsage } from '../terminal/usage.ts';
 
 const NAMED_STOPS = 5;
 const VERBS = { create: 'created', modify: 'changed', delete: 'deleted' } as const;
@@ -11,7 +12,7 @@ const VERBS = { create: 'created', modify: 'changed', delete: 'deleted' } as con
 /** What a person is told when a session ends. Nothing, if it changed nothing and nothing was stopped. */
 export function summaryLines(
   id: string,
-  { summary, warnings, because }: Extract<WrapEvent, { event: 'exited' }>,
+  { summary, warnings, because, usage }: Extract<WrapEvent, { event: 'exited' }>,
 ): string[] {
   const { changed, changed_git, changed_packages, stopped, stopped_count } = summary;
   const short = shortId(id);
@@ -31,6 +32,7 @@ export function summaryLines(
   return [
     ...(because ? [`the session was ended because ${visible(because)}`] : []),
     ...(done.length > 0 ? [`session ${short} ${new Intl.ListFormat('en-GB').format(done)}`] : []),
+    ...(usage?.calls ? [`its model took ${describeUsage(usage)}`] : []),
     ...stops,
     ...(unnamed > 0 ? [`${unnamed} more were stopped (\`bailiff log --session ${short}\`)`] : []),
     ...warnings.slice(-NAMED_STOPS).map(({ message }) => visible(message)),
@@ -40,7 +42,13 @@ export function summaryLines(
   ];
 }
 
-function describeStop({ id, status, reason, reason_code, paths = [] }: SessionSummary['stopped'][number]): string {
+export function describeStop({
+  id,
+  status,
+  reason,
+  reason_code,
+  paths = [],
+}: SessionSummary['stopped'][number]): string {
   const isByPolicy = status === 'denied' && stageOf(reason_code) === 'policy';
   const next = status === 'held' ? 'approve' : isByPolicy ? 'allow' : 'show';
   const word = { held: 'held', denied: reason_code === 'REJECTED' ? 'rejected' : 'denied', cancelled: 'not answered' }[

@@ -31,9 +31,10 @@ export async function workspaceFor(
   folder: string,
   tell: (line: string) => void,
 ): Promise<WorkspaceReport> {
-  const known = await connection.call<WorkspaceReport>('workspaces.find', { folder }).catch((error) => {
+  const found = await connection.call<WorkspaceReport>('workspaces.find', { folder }).catch((error) => {
     if (errnoOf(error) !== 'NOT_FOUND') throw error;
   });
+  const known = found?.host_folder ? undefined : found;
   if (known) requireProjectFolder(known.workspace);
   const root = repositoryAround(folder) ?? folder;
   if (!known) await refuseLendingPolicy(root);

@@ -11,7 +11,8 @@ export interface FolderParts {
   readonly record: SessionRecord;
   readonly owner: SessionOwner;
   readonly rules: SessionRules;
-  readonly sandbox: Pick<SessionSandbox, 'journal' | 'recovery'> & Partial<FolderSandbox>;
+  /** Absent for its host's own folder, which it changes only through the engine. */
+  readonly sandbox?: (Pick<SessionSandbox, 'journal' | 'recovery'> & Partial<FolderSandbox>) | undefined;
   /** The root of the session's own workspace. */
   readonly from: string;
 }
@@ -32,7 +33,11 @@ export class SessionFolder {
 
   /** A path of this workspace as the person and the agent know it: from the session's own. */
   readonly nameOf = (path: string): string =>
-    this.owner.workspace === this.#from ? path : relative(this.#from, join(this.owner.workspace, path));
+    this.owner.workspace === this.#from
+      ? path
+      : this.sandbox
+        ? relative(this.#from, join(this.owner.workspace, path))
+        : join(this.owner.workspace, path);
 
   rules(): SessionRules | Refusal {
     const rules = rulesOf(this.#deps, this.owner);
@@ -42,7 +47,7 @@ export class SessionFolder {
 
   /** Judges and logs what has been changed here. `denied` is how many of the last results are calls that were refused. */
   async round(about: Payload, isLast: boolean): Promise<{ results: Result[]; denied: number }> {
-    const round = await this.sandbox.journal.takeRound(isLast);
+    const round = (await this.sandbox?.journal.takeRound(isLast)) ?? { denials: [] };
     // Changes are refused while there is no policy, so these were made under the last one.
     this.rules();
     const results = await runRound(this.#deps, { owner: this.owner, rules: this.#lastRules, about }, round);

@@ -1,6 +1,7 @@
 import type { AuditLog } from '../../audit/log.ts';
 import { loggedTenant } from '../../identity/principal.ts';
 import type { Store } from '../../store/store.ts';
+import type { Usage } from './usage.ts';
 
 const KEPT_ENDED = 500;
 
@@ -18,6 +19,8 @@ export interface SessionRecord {
   readonly shell?: string;
   /** Set if this is only the work of that other session in a folder that was shared with it. */
   readonly part_of?: string;
+  /** Of its model. A session of an earlier release has none stored. */
+  readonly usage?: Usage;
   readonly started_at: string;
   readonly ended_at?: string;
   readonly ended_because?: string;
@@ -53,7 +56,15 @@ export class SessionRecords {
 
   ended({ recovery: _spent, ...session }: StoredSession, because: string): Promise<void> {
     const ended = { ...session, ended_at: new Date().toISOString(), ended_because: because };
-    return this.#write({ type: 'session.ended', reason: because }, ended);
+    return this.#write(
+      { type: 'session.ended', reason: because, usage: session.usage?.calls ? session.usage : undefined },
+      ended,
+    );
+  }
+
+  /** For what changes while it runs, and needs no entry. */
+  async update(body: StoredSession): Promise<void> {
+    await this.#store.commit([{ kind: this.#kind, id: body.id, body }]);
   }
 
   /** Their actions stay in the log. */

@@ -37,7 +37,7 @@ export function rulesOf(deps: EngineDeps, owner: SessionOwner, since?: number): 
   if (isRefusal(principal)) return principal;
   const lapse = deps.credentials.agents.lapseOf(owner);
   if (lapse) return lapse;
-  const place = deps.workspaces.locate(owner.workspace, principal);
+  const place = deps.workspaces.relocate(owner.workspace, principal);
   if (isRefusal(place)) return place;
   const policy = deps.policies.current(place.workspace);
   if (isRefusal(policy)) return policy;

@@ -1,6 +1,7 @@
 // What the engine needs of the adapter that runs sessions.
 
 import type { Socket } from 'node:net';
+import type { LentProvider } from '../../hosts/session/providers.ts';
 import type { UntrustedFiles } from '../../policy/decide/untrusted.ts';
 import type { Terms, Verdict } from '../../policy/verdict.ts';
 import type { Effect } from '../../protocol/effect.ts';
@@ -11,6 +12,7 @@ import type { Outcome } from '../adapter.ts';
 import type { Changeset, MayRead, TraceRequest } from '../changeset.ts';
 import type { Requester } from '../nested/request.ts';
 import type { ReadWatch } from '../nested/untrusted-reads.ts';
+import type { Budget } from './usage.ts';
 
 /** The port of a session's loopback on which its host's hooks call the daemon. */
 export const HOOK_PORT = 61081;
@@ -87,6 +89,8 @@ export interface SessionProfile {
   readonly heldPermissions?: { readonly savedIn: string; readonly shownAt: string } | undefined;
   /** The user's own files and folders that its host reads. What they link to, import or load is shown too. */
   readonly setup?: { readonly files: readonly string[] } | undefined;
+  /** Its host's model services, with the credentials for which it has stand-ins. */
+  readonly providers?: readonly LentProvider[] | undefined;
   /** A link on the path by which the person entered the workspace. */
   readonly entered?: Inheritance['entered'];
   /** Patterns as in `net` rules: hosts that need no rule, such as the model's, and hosts that are refused without a word. */
@@ -108,6 +112,7 @@ export interface SandboxOrder extends FolderOrder {
   readonly profile: SessionProfile;
   /** Asks for what the session's programs want of the outside, such as connections. */
   readonly requester: Requester;
+  readonly budget: Budget;
   /** Tells a person at the session's terminal. */
   alert(text: string): void;
   /** Whether that person is reading a hold just now. */
@@ -204,6 +209,14 @@ export interface SessionRuntime<Sandbox extends SessionSandbox = SessionSandbox>
   watchReads(sandbox: Sandbox, files: UntrustedFiles): ReadWatch;
   /** What a session had not logged when its daemon died. With `isUnsaved`, none of it is real, and a person must decide. */
   reopen(recovery: object, rules: ChangeRules): Promise<{ changes?: RoundChanges | undefined; isUnsaved: boolean }>;
+  /** Gives `judge` these new contents as changes that have not been made. It is not called if none would change anything. */
+  propose<T>(
+    rules: ChangeRules,
+    files: ReadonlyMap<string, Buffer | undefined>,
+    judge: (changes: RoundChanges) => Promise<T>,
+  ): Promise<T | undefined>;
+  /** Whether the daemon can answer in a provider's name, as keeping a key outside takes. */
+  canIntercept(): boolean;
   /** Removes what `reopen` would read. */
   forget(recovery: object): Promise<void>;
   /** What an action's round put back or never made, and the folder that has those files. */

@@ -45,6 +45,8 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   /** Folders are shared for writing one at a time, so that a workspace gets one journal. */
   readonly sharing = new Mutex();
   readonly #told = new FirstTimes(MAX_TOLD);
+  /** Its host has called a hook, by which the model can be told things. */
+  hasHooks = false;
   /** False if its last round could not be put in the log. */
   isLogged = true;
   readonly #deps: EngineDeps;
@@ -83,8 +85,9 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
     this.#follow(folder);
   }
 
-  #follow({ sandbox: { journal }, nameOf }: SessionFolder): void {
-    const { holds } = this;
+  #follow({ sandbox, nameOf }: SessionFolder): void {
+    if (!sandbox) return;
+    const [{ journal }, { holds }] = [sandbox, this];
     journal.onRipe = (isFull) => this.#roundWhenFree(isFull);
     journal.onDeny = (paths) => holds.alert(`denied ${listOf(paths.map(nameOf)) || 'a change'}`);
     journal.onHold = (held, gone) => {
@@ -131,7 +134,7 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   async beginCall(id: string, longestMs = HOOKED_CALL_MS, call: Call = {}): Promise<void> {
     const isFirst = this.#heldOffMs() === 0;
     this.#calls.set(id, { until: performance.now() + longestMs, ...call });
-    const hiding = this.folders.map(({ sandbox }) => sandbox.journal.hideSecrets());
+    const hiding = this.folders.map(({ sandbox }) => sandbox?.journal.hideSecrets());
     await Promise.all([...hiding, isFirst && this.#turns.run(() => this.#round({}))]);
   }
 
@@ -172,7 +175,7 @@ export class Session<Sandbox extends SessionSandbox = SessionSandbox> {
   /** What the agent has not been told yet. */
   takeNotices(): Warning[] {
     for (const warning of [
-      ...this.folders.flatMap(({ sandbox }) => sandbox.journal.takeWarnings()),
+      ...this.folders.flatMap(({ sandbox }) => sandbox?.journal.takeWarnings() ?? []),
       ...this.sandbox.takeWarnings(),
       ...this.#reads.takeWarnings(),
     ])

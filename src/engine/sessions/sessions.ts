@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { relative } from 'node:path';
 import { type Grant, maySee } from '../../identity/principal.ts';
 import { ActionError, BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
+import type { Result } from '../../protocol/result.ts';
 import { newActionId } from '../action.ts';
 import type { EngineDeps } from '../deps.ts';
 import { subjectOf } from '../recorder.ts';
@@ -14,8 +15,11 @@ import { runRound } from './rounds.ts';
 import { rulesOf, type SessionOwner, type SessionRules } from './rules.ts';
 import type { FolderOrder, SessionProfile, SessionRuntime, SessionSandbox } from './runtime.ts';
 import { Session } from './session.ts';
+import { NO_USAGE, SessionBudget, type Usage } from './usage.ts';
 
 const MAX_OPEN = 100;
+const SAVE_MS = 2000;
+const PART = 'its changes had been judged';
 const MAX_OPEN_PER_ACTOR = 50;
 const UNSAVED =
   'the daemon stopped while a session was at work, and these changes had not been saved; approve to keep them';
@@ -24,12 +28,16 @@ export interface SessionRequest<Sandbox extends SessionSandbox> {
   readonly owner: SessionOwner;
   readonly about: Pick<SessionRecord, 'program' | 'host' | 'shell'>;
   readonly profile: SessionProfile;
+  readonly maxTokens?: number | undefined;
   /** Answers the connections of the host's hooks. Anything inside can make one. */
   onHook?(session: Session<Sandbox>, socket: Socket): void;
 }
 
 interface Open<Sandbox extends SessionSandbox> {
   readonly session: Session<Sandbox>;
+  readonly budget: SessionBudget;
+  /** Resolves once the store has the latest usage that it was given. */
+  saved: Promise<unknown>;
   ending?: Promise<string>;
 }
 
@@ -89,7 +97,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       part_of: session.owner.id,
       started_at: new Date().toISOString(),
     };
-    await this.#records.started({ ...record, recovery: { credential: owner.credential(), remains: sandbox.recovery } });
+    await this.#records.started({ ...record, recovery: recoveryOf(owner, sandbox) });
     const folder = new SessionFolder(deps, { record, owner, rules, sandbox, from });
     const open = this.#open.get(session.owner.id);
     if (!open || open.ending) {
@@ -101,12 +109,50 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     return folder;
   }
 
+  /**
+   * The part of a session that has its changes in a workspace where it does not run. `report` tells the session of a result,
+   * if it is still open, and gives that with whole paths.
+   */
+  async partIn(
+    whole: SessionOwner,
+    workspace: string,
+  ): Promise<{ owner: SessionOwner; report(result: Result): Result }> {
+    const [deps, all, now] = [this.#engine(), await this.#records.all(), new Date().toISOString()];
+    const { recovery: _spent, usage: _own, ...own } = all.find(({ id }) => id === whole.id) as StoredSession;
+    const known = all.find((it) => it.part_of === whole.id && it.workspace === workspace && it.ended_because === PART);
+    // Nothing runs there, so there is nothing to recover, and its record is that of a session which has ended.
+    const record = {
+      ...(known ?? { ...own, id: newActionId(), workspace, part_of: whole.id, started_at: now }),
+      ended_at: now,
+      ended_because: PART,
+    };
+    await this.#records.update(record);
+    const owner = { ...whole, id: record.id, workspace };
+    const rules = rulesOf(deps, owner);
+    if (isRefusal(rules)) throw errorOf(rules);
+    const folder = new SessionFolder(deps, { record, owner, rules, from: '' });
+    const [open, session] = [this.#open.get(whole.id), this.get(whole.id)];
+    if (open && session && !this.#open.has(record.id)) {
+      session.addFolder(folder);
+      this.#open.set(record.id, open);
+    }
+    const report = (result: Result) => {
+      session?.report.add(folder.named(result));
+      return folder.named(result);
+    };
+    return { owner, report };
+  }
+
   /** Resolves after the last round, with why it ended; which is the first caller's reason. */
   end(id: string, because: string): Promise<string> {
     const open = this.#open.get(id);
     if (!open) return Promise.resolve(because);
-    open.ending ??= this.#finish(open.session, because).then(() => because);
+    open.ending ??= this.#finish(open, because).then(() => because);
     return open.ending;
+  }
+
+  async usageOf(id: string): Promise<Usage | undefined> {
+    return (await this.#records.all().catch(() => [])).find((each) => each.id === id)?.usage;
   }
 
   /** For a session that is ending or has ended. */
@@ -118,7 +164,11 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   /** Oldest first. */
   async list(grant: Grant): Promise<SessionRecord[]> {
     const stored = await this.#records.all();
-    return stored.map(({ recovery: _private, ...shown }) => shown).filter((session) => maySee(grant, session));
+    const usageOf = ({ id, part_of, usage }: SessionRecord) =>
+      (!part_of && this.#open.get(id)?.budget.usage) || usage || NO_USAGE;
+    return stored
+      .map(({ recovery: _private, ...shown }) => ({ ...shown, usage: usageOf(shown) }))
+      .filter((session) => maySee(grant, session));
   }
 
   /** `id` is a whole id, or its last 8 digits. */
@@ -146,7 +196,13 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     await Promise.all([...this.#open.keys()].map((id) => this.end(id, 'the daemon was stopped')));
   }
 
-  async #start({ owner: given, about, profile, onHook }: SessionRequest<Sandbox>): Promise<Session<Sandbox>> {
+  async #start({
+    owner: given,
+    about,
+    profile,
+    onHook,
+    maxTokens,
+  }: SessionRequest<Sandbox>): Promise<Session<Sandbox>> {
     const deps = this.#engine();
     this.#requireRoom(given);
     const holds = new SessionHolds(deps.timeouts.holdWaitMs);
@@ -169,7 +225,22 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
         return new Date().toISOString();
       },
     });
-    const sandbox = await this.runtime.open({
+    // After a crash the store has what was used until then.
+    let isSaving = false;
+    const save = () => {
+      const open = this.#open.get(id);
+      if (!open || open.ending || isSaving) return;
+      isSaving = true;
+      setTimeout(() => {
+        isSaving = false;
+        const now = { ...record, usage: budget.usage, recovery: recoveryOf(owner, sandbox) };
+        if (!open.ending) open.saved = this.#records.update(now).catch(() => {});
+      }, SAVE_MS).unref();
+    };
+    const caughtUp = () => this.follower.caughtUp();
+    const budget = new SessionBudget({ maxTokens, holds, requester, caughtUp, onChange: save });
+    const sandbox: Sandbox = await this.runtime.open({
+      budget,
       ...folderOrder(deps, owner, rules, id),
       profile,
       requester: {
@@ -185,10 +256,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
       onHook: answerHook,
     });
     try {
-      await this.#records.started({
-        ...record,
-        recovery: { credential: owner.credential(), remains: sandbox.recovery },
-      });
+      await this.#records.started({ ...record, recovery: recoveryOf(owner, sandbox) });
     } catch (error) {
       await sandbox.dispose();
       await this.runtime.forget(sandbox.recovery);
@@ -196,7 +264,7 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     }
     const reads = requester.trackReads((files) => this.runtime.watchReads(sandbox, files));
     const session = new Session(deps, record, owner, sandbox, { rules, reads, holds, requester });
-    this.#open.set(id, { session });
+    this.#open.set(id, { session, budget, saved: Promise.resolve() });
     this.follower.opened(session);
     void sandbox.gone.then(() => this.end(id, sandbox.endedBecause ?? 'its sandbox was ended from outside'));
     return session;
@@ -214,16 +282,19 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     );
   }
 
-  async #finish(session: Session<Sandbox>, because: string): Promise<void> {
+  async #finish({ session, budget, saved }: Open<Sandbox>, because: string): Promise<void> {
     const settled = await session.finish();
+    await Promise.all([saved, budget.close()]);
     // A session that stays open in the store is recovered at the next start.
-    for (const folder of settled ? session.folders : []) await this.#recordEnd(folder, because).catch(() => {});
+    for (const folder of settled ? session.folders : [])
+      await this.#recordEnd(folder, because, folder.record.part_of ? undefined : budget.usage).catch(() => {});
     await session.sandbox.dispose();
     for (const { record } of session.folders) this.#open.delete(record.id);
   }
 
-  async #recordEnd({ sandbox, record }: SessionFolder, because: string): Promise<void> {
-    await this.#records.ended(record, because);
+  async #recordEnd({ sandbox, record }: SessionFolder, because: string, usage?: Usage): Promise<void> {
+    if (!sandbox) return;
+    await this.#records.ended({ ...record, usage }, because);
     await this.runtime.forget(sandbox.recovery);
   }
 
@@ -254,4 +325,8 @@ function folderOrder(deps: EngineDeps, owner: SessionOwner, rules: SessionRules,
     currentRules: () => rulesOf(deps, owner),
     taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session }, reason),
   };
+}
+
+function recoveryOf(owner: SessionOwner, { recovery }: Pick<SessionSandbox, 'recovery'>): StoredSession['recovery'] {
+  return { credential: owner.credential(), remains: recovery };
 }

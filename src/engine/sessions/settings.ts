@@ -11,6 +11,10 @@ export const sessionSettings = z
     idle_after: durationMs.pipe(z.number().max(2 ** 31 - 1, 'expected at most 24 days')).prefault('1h'),
     /** Variables that `wrap` passes on although they look like secrets. */
     env: z.array(z.string().min(1)).default([]),
+    /** Where a host's subscription login is kept. An API key is always kept outside. */
+    login: z.enum(['copy', 'outside']).default('copy'),
+    /** The tokens, input and output together, after which a session's model is refused. */
+    max_tokens: z.int('expected a whole number, such as 2000000').min(1).optional(),
     /** Opens the review under `wrap`. It is kept as the character that goes with Ctrl. */
     review_key: z
       .string()

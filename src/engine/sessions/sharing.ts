@@ -102,8 +102,8 @@ function openToWrite(deps: EngineDeps, session: Session, path: string): Promise<
     if (isRefusal(rules)) throw errorOf(rules);
     if (refusal) throw notShared(path, refusal);
     const root = workspaceToWrite(deps, rules.principal, path, session.owner.workspace);
-    const known = session.folders.find(({ owner }) => owner.workspace === root);
-    await (known ?? (await deps.sessions.addFolder(session, root))).sandbox.open?.(path, await realpath(path));
+    const known = session.folders.find(({ owner, sandbox }) => sandbox && owner.workspace === root);
+    await (known ?? (await deps.sessions.addFolder(session, root))).sandbox?.open?.(path, await realpath(path));
   });
 }
 
@@ -112,6 +112,7 @@ function workspaceToWrite({ workspaces, home }: EngineDeps, principal: Principal
   const place = workspaces.locate(path, principal);
   if (isRefusal(place)) throw notShared(path, place.reason);
   const { root } = place.workspace;
+  if (place.workspace.isHostFolder) throw notShared(path, "it is an agent host's own folder");
   if (root === own) throw notShared(path, "it is in the session's own workspace");
   if (isWithin(root, home)) throw notShared(path, "its workspace holds Bailiff's own home");
   return root;

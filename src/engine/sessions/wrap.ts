@@ -6,22 +6,26 @@ import { basename, dirname, join, relative, resolve } from 'node:path';
 import { maskText } from '../../audit/mask.ts';
 import { LOCAL_AGENT } from '../../home/paths.ts';
 import type { HostProfile } from '../../hosts/session/profile.ts';
+import { type LentProvider, type Swap, swapped } from '../../hosts/session/providers.ts';
 import { localKeyId } from '../../identity/enrolment.ts';
 import { DEFAULT_TENANT, type Principal } from '../../identity/principal.ts';
 import { BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import { notShown } from '../../protocol/not-shown.ts';
-import type { Warning } from '../../protocol/result.ts';
+import type { Result, Warning } from '../../protocol/result.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
 import { shellLine } from '../../protocol/text/shell-line.ts';
 import { newActionId } from '../action.ts';
 import type { Bailiff } from '../bailiff.ts';
 import { readableBy } from '../judge.ts';
 import { sessionEnvironment } from './environment.ts';
+import { judgeNotes, type ProposedNote } from './notes.ts';
 import type { SessionRecord } from './records.ts';
 import type { SessionSummary } from './report.ts';
+import type { SessionOwner } from './rules.ts';
 import type { Inheritance, Program, ProgramRequest } from './runtime.ts';
 import type { Session } from './session.ts';
 import { shareAtStart } from './sharing.ts';
+import type { Usage } from './usage.ts';
 
 const KEY_CHECK_MS = 1000;
 const WARNINGS_MS = 500;
@@ -37,6 +41,7 @@ export interface WrapRequest {
   readonly share?: readonly string[];
   /** The same for folders to write in, each in a workspace. */
   readonly write?: readonly string[];
+  readonly max_tokens?: number;
 }
 
 export interface Wrapped {
@@ -68,6 +73,7 @@ export type WrapEvent =
       /** Set if the session was ended before its program was. */
       readonly because?: string;
       readonly summary: SessionSummary;
+      readonly usage?: Usage;
       readonly warnings: readonly Warning[];
     };
 
@@ -84,32 +90,32 @@ export async function openWrapped(
   onHook?: (session: Session, socket: Socket) => void,
 ): Promise<WrapOpened> {
   const { sessions, wrapped, workspaces } = bailiff;
-  const { argv, host, inherited } = request;
+  const { host, inherited } = request;
   const place = workspaces.locate(request.folder, principal);
   if (isRefusal(place)) throw errorOf(place);
   const { root } = place.workspace;
   const id = newActionId();
-  const owner = {
-    id,
-    workspace: root,
-    actor: LOCAL_AGENT,
-    tenant: DEFAULT_TENANT,
-    credential: localCredential(bailiff),
-  };
-  const { env: ofHost = {}, mounts, open, quiet, heldPermissions, setup } = request.profile ?? {};
-  const passed = [...bailiff.sessionSettings.env, ...Object.keys(ofHost)];
-  const { env, withheld } = sessionEnvironment({ ...request.env, ...ofHost }, passed);
+  const owner = localOwner(bailiff, id, root);
+  const { env: ofHost = {}, mounts, open, quiet, heldPermissions, setup, providers } = request.profile ?? {};
+  const { env: wanted, max_tokens } = bailiff.sessionSettings;
+  const { env, withheld } = sessionEnvironment({ ...request.env, ...ofHost }, [...wanted, ...Object.keys(ofHost)]);
+  const swaps = swapsOf(providers ?? []);
+  const exposed = wanted.filter((name) => swapped(env[name] ?? '', swaps) !== (env[name] ?? ''));
+  for (const [name, value] of Object.entries(env)) if (!wanted.includes(name)) env[name] = swapped(value, swaps);
+  const argv = request.argv.map((word) => swapped(word, swaps));
+  const maxTokens = request.max_tokens ?? max_tokens;
   const profile = {
     env,
     nestedNamespaces: true,
     mounts,
     heldPermissions,
     setup,
+    providers,
     entered: inherited?.entered,
     hosts: { open, quiet },
   };
   const about = { program: maskText(shellLine(argv)).slice(0, 200), host };
-  const session = await sessions.open({ owner, about, profile, onHook });
+  const session = await sessions.open({ owner, about, profile, onHook, maxTokens });
   const leave = () => void sessions.end(id, 'its terminal was closed').finally(() => wrapped.delete(id));
   callerGone.addEventListener('abort', leave, { once: true });
   if (callerGone.aborted) leave();
@@ -129,7 +135,18 @@ export async function openWrapped(
       ({ path, neededBy }) =>
         `${neededBy ? `${neededBy} needs what is missing here, and may not work` : 'the project refers to what is missing here'}: ${notShown(path).message}`,
     );
-  const notices = [...failures, ...lacking, ...(await newlyWithheld(bailiff, session, withheld, argv))];
+  const isCounted = providers?.some(({ urls }) => urls.length > 0);
+  const ofModel = [
+    ...exposed.map(
+      (name) => `${name} is inside the session, where any command can read it, since \`sessions.env\` names it`,
+    ),
+    ...(!isCounted && (request.max_tokens ?? (host && max_tokens))
+      ? [
+          "this session's tokens are not limited, since Bailiff does not know where its program reaches a model; `--host` names that",
+        ]
+      : []),
+  ];
+  const notices = [...failures, ...ofModel, ...lacking, ...(await newlyWithheld(bailiff, session, withheld, argv))];
   for (const message of lacking) if (host) session.report.warn({ code: 'TOLD_AT_START', message });
   const pipes = Object.fromEntries(
     (inherited?.descriptors ?? []).map(({ number }) => [number, program.pipeFor(number)]),
@@ -182,13 +199,21 @@ export function programOf({ wrapped }: Bailiff, id: string): Wrapped {
   throw new BailiffError('NOT_FOUND', `session ${id} has ended`);
 }
 
-/** Waits until the program is stopped or has exited, or is kept from something. An exit is answered after the last round. */
-export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapEvent> {
+/**
+ * Waits until the program is stopped or has exited, or is kept from something. An exit is answered after the last round. A
+ * caller that `tellsModel` gets all that no hook will tell.
+ */
+export async function nextOfWrapped(bailiff: Bailiff, id: string, tellsModel = false): Promise<WrapEvent> {
   const { session, program } = programOf(bailiff, id);
   let event = await program.next(WARNINGS_MS);
   for (; !event; event = await program.next(WARNINGS_MS)) {
     // An agent host's hooks tell the model, and a line from here would tear its screen.
-    const warnings = session.record.host === undefined ? warningsOf(session) : [];
+    const warnings =
+      tellsModel && !session.hasHooks
+        ? session.takeNotices()
+        : session.record.host === undefined
+          ? warningsOf(session)
+          : [];
     if (warnings.length > 0) return { event: 'warned', warnings };
   }
   if (event.event === 'stopped') return event;
@@ -200,6 +225,7 @@ export async function nextOfWrapped(bailiff: Bailiff, id: string): Promise<WrapE
     code: session.isLogged ? event.code : event.code || NOT_LOGGED,
     because: because === EXITED ? undefined : because,
     summary: session.report.summary((held) => bailiff.holds.of(held) !== undefined),
+    usage: await bailiff.sessions.usageOf(id),
     warnings,
   };
 }
@@ -230,6 +256,26 @@ export async function endSession({ sessions }: Bailiff, principal: Principal, id
   const found = await sessions.find(principal, id);
   await sessions.end(found.id, `${principal.actor} ended it`);
   return sessions.find(principal, found.id);
+}
+
+/** Judges what a session has left in its host's own folder. The session may have ended. */
+export async function keepNotes(
+  bailiff: Bailiff,
+  principal: Principal,
+  id: string,
+  notes: readonly ProposedNote[],
+): Promise<Result[]> {
+  const { workspace } = await bailiff.sessions.find(principal, id);
+  return judgeNotes(bailiff, localOwner(bailiff, id, workspace), notes);
+}
+
+function localOwner(bailiff: Bailiff, id: string, workspace: string): SessionOwner {
+  return { id, workspace, actor: LOCAL_AGENT, tenant: DEFAULT_TENANT, credential: localCredential(bailiff) };
+}
+
+function swapsOf(providers: readonly LentProvider[]): Swap[] {
+  const swaps = providers.flatMap(({ keys, helper }) => [...keys, ...(helper?.secret ? [helper] : [])]);
+  return swaps.sort((a, b) => b.secret.length - a.secret.length);
 }
 
 /** The local agent's key may be rotated while a session lasts. */

@@ -77,7 +77,7 @@ export function reviewedHold(
       // An operator may have proposed it in an agent's name.
       const lapse = deps.credentials.agents.lapseOf(action);
       if (lapse) return deny(held, lapse);
-      const place = deps.workspaces.locate(join(action.workspace ?? '', work.base), principal);
+      const place = deps.workspaces.relocate(join(action.workspace ?? '', work.base), principal);
       if (isRefusal(place)) return deny(held, place);
       const policy = deps.policies.current(place.workspace);
       return isRefusal(policy) ? deny(held, policy) : { ...held, policy, scope: scopeOf(deps, place) };

@@ -19,12 +19,13 @@ import { applyEdits, modify } from 'jsonc-parser';
 import { stringify as stringifyToml } from 'smol-toml';
 import { clearName } from '../../home/clear-name.ts';
 import { writePrivateFile } from '../../home/private-file.ts';
-import { importsIn } from '../../protocol/text/imports.ts';
 import { parseSettings, type Settings, valueAt } from '../settings-file.ts';
 import { differences, mergeChanges, withExtra } from './merge.ts';
+import { STAND_IN } from './providers.ts';
 import type { StateFile } from './setup.ts';
 
 const MAX_COPIED_BYTES = 64 * 1024 * 1024;
+const TOKEN = /"(?:\w*(?:token|key)|access|refresh)"\s*:\s*"[^"]+"/gi;
 
 /** A file of a host's state, in its three places. */
 export interface CopiedFile extends StateFile {
@@ -35,18 +36,38 @@ export interface CopiedFile extends StateFile {
   readonly base: string;
 }
 
+export interface SyncOptions {
+  /** Puts stand-ins in the place of the secrets in a real file. */
+  mask(content: Buffer, file: CopiedFile): Buffer;
+  /** What a session has made of a locked login is dropped. It is left alone while the session runs. */
+  readonly resets?: boolean;
+}
+
+/** What has become of a login that a session had changed. */
+export type LoginChange = 'saved' | 'dropped' | undefined;
+
 /** Brings the user's changes into the copy, and takes those of the session that may go back to the real file. */
-export function syncFile(file: CopiedFile): void {
-  const real = existsSync(file.real) ? readPlain(realpathSync(file.real)) : undefined;
-  const base = readPlain(file.base);
-  const copy = readPlain(file.copy);
-  const isUntouched = copy === undefined || same(copy, base);
-  const next = mergedSettings(file, base, real, isUntouched ? base : copy) ?? mergedWhole(file, base, real, copy);
+export function syncFile(file: CopiedFile, options: SyncOptions): LoginChange {
+  const actual = readReal(file);
+  const masked = (content: Content) => content && options.mask(content, file);
+  const [real, base, copy] = [masked(actual), readPlain(file.base), readPlain(file.copy)];
+  const versions = { actual, real, base, copy, resets: options.resets === true };
+  const next = mergedSettings(file, { ...versions, copy: copy ?? base }) ?? mergedWhole(file, versions);
+  const isReturned = next.real !== undefined && !same(next.real, actual);
   // In this order, a crash at any point loses nothing.
-  if (next.real && !same(next.real, real))
-    writePrivateFile(existsSync(file.real) ? realpathSync(file.real) : file.real, next.real);
+  if (next.real && isReturned) writePrivateFile(existsSync(file.real) ? realpathSync(file.real) : file.real, next.real);
   if (!same(next.copy, copy)) replace(file.copy, next.copy, modeOf(file.real));
-  if (!same(next.real, base)) replace(file.base, next.real, 0o600);
+  if (isReturned || !same(real, base)) replace(file.base, isReturned ? masked(next.real) : real, 0o600);
+  const tokensIn = (content: Content) =>
+    (file.isLocked && content?.toString().match(TOKEN)?.join().replace(/\s/g, '')) || '';
+  if (isReturned && tokensIn(next.real) !== '' && tokensIn(actual) === '') return 'saved';
+  return same(real, base) && ![tokensIn(next.copy), tokensIn(base), ''].includes(tokensIn(copy))
+    ? 'dropped'
+    : undefined;
+}
+
+export function readReal({ real }: Pick<CopiedFile, 'real'>): Content {
+  return existsSync(real) ? readPlain(realpathSync(real)) : undefined;
 }
 
 export interface KeptChange {
@@ -69,42 +90,49 @@ export function keptChanges({ base, copy, extra }: CopiedFile): KeptChange[] {
   return changes.filter(({ path, value }) => !isDeepStrictEqual(value, []) || valueAt(before, ...path) !== undefined);
 }
 
-type Content = Buffer | undefined;
+export type Content = Buffer | undefined;
 
-function mergedWhole(file: CopiedFile, base: Content, real: Content, copy: Content) {
-  if (copy === undefined || same(copy, base) || same(copy, real)) return { real, copy: real };
+/** `real` is `actual` with stand-ins. */
+type Versions = Readonly<Record<'actual' | 'real' | 'base' | 'copy', Content>> & { readonly resets: boolean };
+
+function mergedWhole(file: CopiedFile, { actual, real, base, copy, resets }: Versions) {
+  const isLocked = actual !== undefined && file.isLocked?.('', { whole: actual });
+  if (copy === undefined || same(copy, base) || same(copy, real) || (isLocked && resets))
+    return { real: actual, copy: real };
   const isNewer = () =>
     file.isLogin &&
     lstatSync(file.copy).mtimeMs >
       (statSync(file.real, { throwIfNoEntry: false })?.mtimeMs ?? Number.POSITIVE_INFINITY);
-  if (!same(real, base) && !isNewer()) return { real, copy: real };
+  if (!same(real, base) && !isNewer()) return { real: actual, copy: real };
   // A host may be halfway through writing it.
   const isWhole = copy.length > 0 && !file.accepts && !(tableOf(file.copy, real) && !tableOf(file.copy, copy));
-  const known = file.hasImports ? importsIn(real?.toString() ?? '') : [];
-  const addsImport = file.hasImports && importsIn(copy.toString()).some((path) => !known.includes(path));
-  return { real: file.returns === true && isWhole && !addsImport ? copy : real, copy };
+  return { real: file.returns === true && isWhole && !isLocked && !copy.includes(STAND_IN) ? copy : actual, copy };
 }
 
 /** Undefined for a file that is not merged setting by setting. */
-function mergedSettings(file: CopiedFile, base: Content, real: Content, copy: Content) {
+function mergedSettings(file: CopiedFile, { actual, real, base, copy, resets }: Versions) {
   const [was, theirs, ours] = [base, real, copy].map((content) => tableOf(file.copy, content));
   if (!was || !theirs || !ours || (!real && (!copy || same(copy, base)) && !file.extra)) return undefined;
-  const merged = mergeChanges(
-    withExtra(was, file.extra),
-    withExtra(theirs, file.extra),
-    withExtra(ours, file.extra),
-  ) as Settings;
+  const [earlier, own] = [withExtra(was, file.extra), withExtra(theirs, file.extra) as Settings];
+  const all = mergeChanges(earlier, own, withExtra(ours, file.extra)) as Settings;
+  const isLocked = (member = '') => file.isLocked?.(member, theirs) === true;
+  const members = [
+    ...Object.entries(all).filter(([name]) => !isLocked(name)),
+    ...Object.entries(own).filter(([name]) => isLocked(name)),
+  ];
+  const merged = resets ? Object.fromEntries(members) : all;
   const named =
     file.returns === true ? Object.keys(merged).map((key) => [key]) : (file.returns ?? []).map((it) => it.split('.'));
-  let text = real?.toString() ?? '';
+  let text = actual?.toString() ?? '';
   for (const path of named) {
     const value = valueAt(merged, ...path);
     const isKnown = [theirs, file.extra].some((each) => isDeepStrictEqual(value, valueAt(each, ...path)));
-    if (value === undefined || isKnown || file.accepts?.(value) === false) continue;
+    if (value === undefined || isKnown || isLocked(path[0]) || file.accepts?.(value) === false) continue;
+    if (JSON.stringify(value).includes(STAND_IN)) continue;
     text = applyEdits(text, modify(text, path, value, { formattingOptions: { insertSpaces: true, tabSize: 2 } }));
   }
-  const returned = text ? Buffer.from(text) : real;
-  const verbatim = [returned, copy].find((each) => each && isDeepStrictEqual(tableOf(file.copy, each), merged));
+  const returned = text ? Buffer.from(text) : actual;
+  const verbatim = [real, copy].find((each) => each && isDeepStrictEqual(tableOf(file.copy, each), merged));
   const written = () => (file.copy.endsWith('.toml') ? stringifyToml(merged) : JSON.stringify(merged, null, 2));
   return { real: returned, copy: verbatim ?? Buffer.from(`${written()}\n`) };
 }
@@ -117,7 +145,7 @@ function tableOf(name: string, content: Content): Settings | undefined {
 }
 
 /** Undefined for anything but a plain file. It follows no link, and waits for no FIFO. */
-function readPlain(path: string): Content {
+export function readPlain(path: string): Content {
   if (!lstatSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
   try {
@@ -128,7 +156,7 @@ function readPlain(path: string): Content {
   }
 }
 
-function replace(path: string, content: Content, mode: number): void {
+export function replace(path: string, content: Content, mode: number): void {
   if (!content || lstatSync(path, { throwIfNoEntry: false })?.isDirectory()) clearName(path);
   if (!content) return;
   const draft = join(dirname(path), `.${basename(path)}.${randomUUID()}`);
@@ -142,6 +170,6 @@ function modeOf(path: string): number {
   return 0o600 | ((statSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o100);
 }
 
-function same(a: Content, b: Content): boolean {
+export function same(a: Content, b: Content): boolean {
   return a && b ? a.equals(b) : a === b;
 }

@@ -1,11 +1,12 @@
 import { hash } from 'node:crypto';
-import { chmodSync, existsSync, readFileSync, realpathSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { writePrivateFile } from '../../home/private-file.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
 import { hookAddressText, SESSION_PROOF } from '../address.ts';
 import type { Host } from '../host.ts';
 import { scriptPath } from '../scripts.ts';
+import { type LentProvider, type Swap, swapped } from './providers.ts';
 import { endpointOf, referencesIn, withVariables } from './references.ts';
 import type { HostSetup, Launch } from './setup.ts';
 import type { Mount, StateCopy } from './state-copy.ts';
@@ -13,6 +14,7 @@ import type { Mount, StateCopy } from './state-copy.ts';
 const INSIDE = '/run/bailiff-host';
 /** The answer after a call waits for its round, which may commit a large tree. */
 const HOOK_SECONDS = 590;
+const MAX_SEARCHED_BYTES = 1 << 20;
 
 /** What a session is given for its host's sake. */
 export interface HostProfile {
@@ -23,17 +25,21 @@ export interface HostProfile {
   readonly heldPermissions?: HostSetup['heldPermissions'];
   /** The user's files that the host reads, and the folders that their settings only name. */
   readonly setup?: { readonly files: readonly string[]; readonly folders: readonly string[] };
+  /** The daemon puts the stand-ins of these into the session's variables and arguments. */
+  readonly providers?: readonly LentProvider[] | undefined;
   /** A person is there to answer the host's prompts. */
   readonly attended: boolean;
 }
 
-export interface HostRequest extends Omit<Launch, 'hook'> {
+export interface HostRequest extends Omit<Launch, 'hook' | 'standInFor'> {
   readonly host: Host;
   /** Bailiff's home. */
   readonly home: string;
   readonly hookPort: number;
   readonly proxyPort: number;
   readonly hasTerminal: boolean;
+  /** Where a subscription login is kept. Absent if the daemon cannot keep any credential outside. */
+  readonly login?: 'copy' | 'outside' | undefined;
 }
 
 export function hookOf({ host, hookPort, proxyPort }: HostRequest): Launch['hook'] {
@@ -53,6 +59,7 @@ export function profileFor(
   setup: HostSetup,
   copies: readonly StateCopy[],
   store: string,
+  swaps: readonly Swap[],
 ): HostProfile {
   const { env, userHome, root, home, hookPort, hasTerminal } = request;
   const referenced = referencesIn(setup.references, userHome);
@@ -90,18 +97,35 @@ export function profileFor(
     ...(setup.readable ?? []).filter((it) => /\/\.(?:agents|claude)\b/.test(it)),
     ...ofState.flatMap((it) => (it.writable ? [] : it.target)),
   ];
-  const addresses = [...setup.open, ...referenced.urls, ...referencesIn(variables, userHome).urls];
+  const withStandIns = (path: string) => {
+    const stats = swaps.length > 0 ? statSync(path) : undefined;
+    const text = stats?.isFile() && stats.size < MAX_SEARCHED_BYTES ? readFileSync(path, 'utf8') : '';
+    const shown = swapped(text, swaps);
+    return shown === text ? undefined : keep(store, shown, (stats?.mode ?? 0) & 0o111);
+  };
+  const named = followed.filter((path) => existsSync(path));
+  const withSecrets = named.filter((path) => isApart(path) && !readable.includes(path) && withStandIns(path));
+  const served = (setup.providers ?? []).flatMap(({ urls }) => urls);
+  const addresses = [...setup.open, ...referenced.urls, ...served, ...referencesIn(variables, userHome).urls];
   return {
     env: variables,
     mounts: [
-      ...readable.map((target) => ({ source: realpathSync(target), target, writable: false })),
+      ...[...readable, ...withSecrets].map((target) => ({
+        source: withStandIns(target) ?? realpathSync(target),
+        target,
+        writable: false,
+      })),
       ...ofState,
-      ...Object.entries(files).map(([target, text]) => ({ source: keep(store, text), target, writable: false })),
+      ...Object.entries(files).map(([target, text]) => ({
+        source: keep(store, swapped(text, swaps)),
+        target,
+        writable: false,
+      })),
     ],
     open: [...new Set(addresses.flatMap((it) => (typeof it === 'string' ? endpointOf(withVariables(it, env)) : [])))],
     quiet: setup.quiet,
     setup: {
-      files: followed.filter((path) => existsSync(path)),
+      files: named.filter((path) => !withStandIns(path)),
       folders: referenced.folders.filter((path) => path !== '/tmp'),
     },
     heldPermissions: setup.heldPermissions,
@@ -110,10 +134,10 @@ export function profileFor(
 }
 
 /** A file with this text. Another session may have it mounted already. */
-function keep(store: string, text: string): string {
+function keep(store: string, text: string, mode = 0): string {
   const file = join(store, hash('sha256', text).slice(0, 32));
   if (existsSync(file)) return file;
   writePrivateFile(file, text);
-  chmodSync(file, 0o644);
+  chmodSync(file, 0o644 | mode);
   return file;
 }

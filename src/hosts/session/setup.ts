@@ -1,5 +1,6 @@
 import type { Moment } from '../host.ts';
 import type { Settings } from '../settings-file.ts';
+import type { Provider } from './providers.ts';
 
 /** Where, and for whom, a host is about to run in a session. */
 export interface Launch {
@@ -11,6 +12,8 @@ export interface Launch {
   readonly args: readonly string[];
   /** A link to the editor in whose terminal it runs, and the text by which that announces itself. */
   readonly ide?: { readonly port: number; readonly announcement: string; close(): void } | undefined;
+  /** The stand-in for the key that a helper's shell line prints. Absent where the daemon cannot keep keys outside. */
+  readonly standInFor?: ((helper: string) => string) | undefined;
   /** How the host reaches the daemon from inside: by a Bash script and its arguments, by this address, or by this module. */
   readonly hook: {
     script(moment: Moment): string;
@@ -26,8 +29,10 @@ export interface Launch {
  */
 export interface StateFolder {
   readonly path: string;
-  /** History and memory, which the session writes in place. A folder's name ends in a slash. */
+  /** History, which the session writes in place. A folder's name ends in a slash. */
   readonly shared?: readonly string[];
+  /** Folders of notes for later conversations. Each change goes through the engine, and one for every project is held. */
+  readonly memory?: Readonly<Record<string, 'project' | 'global'>>;
   /** Folders of plugins, skills and the like. Those that the settings name are added. */
   readonly readOnly?: readonly string[];
   readonly files?: Readonly<Record<string, StateFile>>;
@@ -42,8 +47,10 @@ export interface StateFile {
   readonly returns?: true | readonly string[];
   /** It is kept in step while the session runs, since a refresh on one side ends the other side's token. */
   readonly isLogin?: boolean;
-  /** It is instructions, whose imports later sessions are shown. So a version that has a new import does not go back. */
-  readonly hasImports?: boolean;
+  /** Whether a member at its top says whose account is used, while the user has one. A session cannot change that. */
+  isLocked?(member: string, real: Settings): boolean;
+  /** It steers the host in every project, so a change to it is held. */
+  readonly isInstructions?: boolean;
   /** Whether a changed member at its top may go back. */
   accepts?(member: unknown): boolean;
   /** Merged into the session's copy. */
@@ -66,6 +73,10 @@ export interface HostSetup {
   readonly notices?: readonly string[];
   /** The parts of the user's settings that name programs, addresses and variables: MCP servers, hooks, providers. */
   readonly references: readonly unknown[];
+  /** Those of its model's services whose credentials can stay outside. */
+  readonly providers?: readonly Provider[];
+  /** The credentials that cannot, in words. Variables are found without being named here. */
+  readonly inside?: readonly unknown[];
   /** Its model's and its login's addresses, as URLs or as patterns of `net` rules. */
   readonly open: readonly unknown[];
   /** Where it connects in the background, and does without. */
@@ -81,3 +92,10 @@ export interface HostSetup {
 export function hasFlag({ args }: Launch, ...flags: readonly string[]): boolean {
   return args.some((word) => flags.includes(word.split('=')[0] ?? ''));
 }
+
+/** For a file that is one login as a whole. */
+export const WHOLE_LOGIN: StateFile = {
+  returns: true,
+  isLogin: true,
+  isLocked: (_member, real) => Object.keys(real).length > 0,
+};

@@ -13,7 +13,15 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { errnoOf } from '../../protocol/errors.ts';
-import { type CopiedFile, type KeptChange, keptChanges, syncFile } from './copied-file.ts';
+import {
+  type CopiedFile,
+  type KeptChange,
+  keptChanges,
+  type LoginChange,
+  type SyncOptions,
+  syncFile,
+} from './copied-file.ts';
+import { type Note, noteOf, notesIn } from './notes.ts';
 import type { StateFolder } from './setup.ts';
 
 export interface Mount {
@@ -35,11 +43,14 @@ export class StateCopy {
   /** What is mounted in the real folder's place. */
   readonly folder: string;
   readonly #base: string;
+  readonly #place: string;
+  readonly #unchanged = new Map<string, string>();
 
   constructor(state: StateFolder, place: string) {
     this.state = state;
     this.folder = join(place, 'copy');
     this.#base = join(place, 'base');
+    this.#place = place;
     for (const folder of [this.folder, this.#base]) mkdirSync(folder, { recursive: true, mode: 0o700 });
   }
 
@@ -61,14 +72,44 @@ export class StateCopy {
     }));
   }
 
-  sync(): void {
-    for (const file of this.files()) syncFile(file);
+  sync(options: SyncOptions): LoginChange[] {
+    return this.files().map((file) => (file.isInstructions ? undefined : syncFile(file, options)));
+  }
+
+  /** Brings instructions and memory in, and gives what sessions have changed of them. */
+  notes(mask: SyncOptions['mask'], isLast: boolean): Note[] {
+    const { path: folder, files = {} } = this.state;
+    const source = { folder, mask, isLast, unchanged: this.#unchanged };
+    const instructions = Object.keys(files).filter((name) => files[name]?.isInstructions);
+    return [
+      ...instructions.flatMap((name) =>
+        noteOf(
+          { real: join(folder, name), copy: join(this.folder, name), base: join(this.#base, name) },
+          { ...source, isGlobal: true },
+        ),
+      ),
+      ...this.#memory().flatMap(({ isGlobal, ...places }) => notesIn(places, { ...source, isGlobal })),
+    ];
+  }
+
+  #memory(): (CopiedFile & { readonly isGlobal: boolean })[] {
+    return Object.entries(this.state.memory ?? {}).map(([name, reach]) => {
+      const place = join(this.#place, `memory-${hash('sha256', name).slice(0, 12)}`);
+      mkdirSync(join(place, 'copy'), { recursive: true, mode: 0o700 });
+      return {
+        real: join(this.state.path, name),
+        copy: join(place, 'copy'),
+        base: join(place, 'base'),
+        isGlobal: reach === 'global',
+      };
+    });
   }
 
   /** `mentioned` is the text of the user's settings, whose hooks may lie in any folder here. */
   mounts(mentioned: string): Mount[] {
     const { path, shared = [], readOnly = [] } = this.state;
-    const isWritten = (name: string) => shared.some((each) => each.startsWith(`${name}/`));
+    const isWritten = (name: string) =>
+      [...shared, ...Object.keys(this.state.memory ?? {})].some((each) => `${each}/`.startsWith(`${name}/`));
     const named = entriesOf(path).filter(
       (name) =>
         !isWritten(name) &&
@@ -89,6 +130,10 @@ export class StateCopy {
         .filter((name) => statSync(join(path, name), { throwIfNoEntry: false })?.isDirectory())
         .map((name) => mount(`${name}/`, false)),
       ...shared.map((name) => mount(name, true)),
+      // A link of the user's in a shared folder must not be replaced by a place to mount on.
+      ...this.#memory()
+        .filter(({ real }) => dirname(real) === path || !lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink())
+        .map(({ real, copy }) => ({ source: copy, target: real, writable: true })),
     ];
   }
 
@@ -108,9 +153,7 @@ export class StateCopy {
         typeof value === 'number' || /^(?:cached|tips)/.test(path[0] ?? '')
           ? undefined
           : path.find((key) => POWERFUL.test(key));
-      const changes = keptChanges(file).filter(
-        (change) => this.state.isSensitive || file.hasImports || powerful(change),
-      );
+      const changes = keptChanges(file).filter((change) => this.state.isSensitive || powerful(change));
       const settings = [...new Set(changes.flatMap((change) => powerful(change) ?? []))];
       return changes.length > 0 ? [{ file, settings, digest: hash('sha256', JSON.stringify(changes)) }] : [];
     });

@@ -2,6 +2,11 @@
 import { join } from 'node:path';
 import { readText } from '../settings-file.ts';
 
+export const ANTHROPIC_REFRESH = ['platform.claude.com', 'console.anthropic.com'].map(
+  (host) => `https://${host}/v1/oauth/token`,
+);
+export const OPENAI_REFRESH = 'https://auth.openai.com/oauth/token';
+
 type Variables = Readonly<Record<string, unknown>>;
 
 /** The model's and the login's hosts on Amazon Bedrock. `chosen` is a region from the host's own settings. */

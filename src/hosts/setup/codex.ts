@@ -2,10 +2,10 @@ import { join, resolve } from 'node:path';
 import { stringify as stringifyToml } from 'smol-toml';
 import { BailiffError } from '../../protocol/errors.ts';
 import { withExtra } from '../session/merge.ts';
-import type { HostSetup, Launch } from '../session/setup.ts';
-import { parseSettings, readSettings, readText, valueAt } from '../settings-file.ts';
+import { type HostSetup, type Launch, WHOLE_LOGIN } from '../session/setup.ts';
+import { parseSettings, readSettings, readText, type Settings, tableAt, valueAt } from '../settings-file.ts';
 import { codex } from '../tools/codex.ts';
-import { bedrockHosts } from './clouds.ts';
+import { bedrockHosts, OPENAI_REFRESH } from './clouds.ts';
 
 const SYSTEM = '/etc/codex/config.toml';
 const REFERRING = [
@@ -45,20 +45,34 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
   const awsRegion = layers
     .map((layer) => valueAt(layer, 'model_providers', 'amazon-bedrock', 'aws', 'region'))
     .findLast(Boolean);
+  const settings = layers.reduce((all, layer) => withExtra(all, layer) as Settings, {});
+  const named = Object.keys(tableAt(settings, 'model_providers')).map((id) => tableAt(settings, 'model_providers', id));
+  const own = named.filter(({ base_url, requires_openai_auth }) => base_url && !requires_openai_auth);
+  const login = {
+    ...{
+      file: join(state, 'auth.json'),
+      at: ['tokens'],
+      refreshUrls: [env.CODEX_REFRESH_TOKEN_URL_OVERRIDE || OPENAI_REFRESH],
+    },
+    members: { access: 'access_token', refresh: 'refresh_token', id: 'id_token', refreshed: 'last_refresh' },
+  };
+  const keysOf = ({ env_key, experimental_bearer_token: token }: Settings) => [env[String(env_key)], token];
   const isLocal =
     args.includes('--oss') || layers.some((layer) => /^(ollama|lmstudio)$/.test(String(layer.model_provider)));
   return {
     state: [
       {
         path: state,
-        shared: ['sessions/', 'archived_sessions/', 'memories/', 'history.jsonl', 'session_index.jsonl'],
+        shared: ['sessions/', 'archived_sessions/', 'history.jsonl', 'session_index.jsonl'],
+        memory: { memories: 'global' },
         readOnly: ['agents', 'hooks', 'packages', 'plugins', 'prompts', 'skills'],
         files: {
-          'auth.json': { returns: true, isLogin: true },
+          'auth.json': WHOLE_LOGIN,
           '.credentials.json': { returns: true, isLogin: true },
           'config.toml': {},
           'hooks.json': {},
-          'AGENTS.md': { returns: true, hasImports: true },
+          'AGENTS.md': { isInstructions: true },
+          'AGENTS.override.md': { isInstructions: true },
         },
       },
       { path: join(state, 'rules'), isSensitive: true },
@@ -80,11 +94,32 @@ export function codexSetup({ root, env, userHome, folder, args, hook }: Launch):
       readSettings(join(state, 'hooks.json')),
       ...layers.flatMap((layer) => REFERRING.map((key) => ({ [key]: layer[key] }))),
     ],
+    providers: [
+      {
+        urls: [
+          ...[
+            'https://api.openai.com',
+            'https://chatgpt.com',
+            env.OPENAI_BASE_URL,
+            settings.openai_base_url,
+            settings.chatgpt_base_url,
+          ],
+          ...named.flatMap((it) => (own.includes(it) ? [] : it.base_url)),
+        ],
+        keys: [env.OPENAI_API_KEY, env.CODEX_API_KEY, readSettings(login.file).OPENAI_API_KEY],
+        login,
+      },
+      ...own.map((it) => ({ urls: [it.base_url], keys: keysOf(it) })),
+      ...(isLocal ? [{ urls: LOCAL_MODELS }] : []),
+    ],
+    inside: [
+      onAws && 'your AWS login',
+      named.some((it) => it.auth ?? it.env_http_headers) && "what your provider's `auth` and headers give",
+    ],
     open: [
       'api.openai.com',
       'auth.openai.com',
       'chatgpt.com',
-      ...(isLocal ? LOCAL_MODELS : []),
       ...(onAws ? bedrockHosts(env, userHome, awsRegion) : []),
     ],
     quiet: [

@@ -2,14 +2,13 @@ import { existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { withExtra } from '../session/merge.ts';
-import { type HostSetup, hasFlag, type Launch } from '../session/setup.ts';
+import { type HostSetup, hasFlag, type Launch, WHOLE_LOGIN } from '../session/setup.ts';
 import { readSettings, readText, type Settings, tableAt } from '../settings-file.ts';
 import { gemini } from '../tools/gemini.ts';
 import { vertexHosts } from './clouds.ts';
 
 const SYSTEM = '/etc/gemini-cli';
 const VARIABLES = /^(GEMINI_|GOOGLE_(API_KEY|APPLICATION_CREDENTIALS|CLOUD_|GENAI_|GEMINI_|VERTEX_)|CODE_ASSIST_)/;
-const LOGIN = { returns: true, isLogin: true } as const;
 
 export function geminiSetup(launch: Launch): HostSetup {
   const { env, userHome, root, folder, hook } = launch;
@@ -53,13 +52,18 @@ export function geminiSetup(launch: Launch): HostSetup {
       {
         path: state,
         shared: [`tmp/${project}/`],
+        memory: { [`tmp/${project}/memory`]: 'project' },
         readOnly: ['agents', 'commands', 'extensions', 'hooks', 'skills'],
         files: {
-          ...{ 'oauth_creds.json': LOGIN, 'google_accounts.json': LOGIN, 'gemini-credentials.json': LOGIN },
-          'mcp-oauth-tokens.json': LOGIN,
+          ...{
+            'oauth_creds.json': WHOLE_LOGIN,
+            'google_accounts.json': WHOLE_LOGIN,
+            'gemini-credentials.json': WHOLE_LOGIN,
+          },
+          'mcp-oauth-tokens.json': { returns: true, isLogin: true },
           'settings.json': { returns: ['security.auth.selectedType', 'ui.theme', 'model.name'], extra },
           'projects.json': { extra: { projects: { [folder]: project } } },
-          'GEMINI.md': { returns: true, hasImports: true },
+          'GEMINI.md': { isInstructions: true },
         },
       },
       { path: join(state, 'policies'), isSensitive: true },
@@ -79,16 +83,47 @@ export function geminiSetup(launch: Launch): HostSetup {
         : []),
     ],
     inParents: ['GEMINI.md'],
-    notices: env.GEMINI_CLI_IDE_SERVER_PORT ? ["Gemini CLI's link to your editor does not reach into a session"] : [],
+    notices: [
+      ...(env.GEMINI_CLI_IDE_SERVER_PORT ? ["Gemini CLI's link to your editor does not reach into a session"] : []),
+      ...(launch.args.some((word) => /^--(?:experimental-?)?acp/i.test(word))
+        ? ['Gemini CLI calls no hook for an editor, so files and the network are guarded, and no `run` rule is judged']
+        : []),
+    ],
     references: [
       ...layers.flatMap(({ mcpServers, hooks, tools }) => [mcpServers, hooks, tools]),
       ...extensions.map((name) => readSettings(join(state, 'extensions', name, 'gemini-extension.json')).mcpServers),
     ],
-    open: [
-      ...['generativelanguage', 'cloudcode-pa', 'oauth2', 'www'].map((service) => `${service}.googleapis.com`),
-      ...(onVertex ? vertexHosts([variables.GOOGLE_CLOUD_LOCATION]) : []),
-      variables.CODE_ASSIST_ENDPOINT,
+    providers: [
+      {
+        urls: [
+          ...[
+            'https://generativelanguage.googleapis.com',
+            variables.GOOGLE_GEMINI_BASE_URL,
+            variables.GOOGLE_VERTEX_BASE_URL,
+          ],
+          onVertex && variables.GOOGLE_API_KEY && 'https://aiplatform.googleapis.com',
+        ],
+        keys: [env, ...found.map((it) => Object.fromEntries([it]))].flatMap((it) => [
+          it.GEMINI_API_KEY,
+          it.GOOGLE_API_KEY,
+        ]),
+      },
+      {
+        urls: [
+          ...['cloudcode-pa', 'oauth2', 'www'].map((it) => `https://${it}.googleapis.com`),
+          variables.CODE_ASSIST_ENDPOINT,
+        ],
+        login: {
+          ...{ file: join(state, 'oauth_creds.json'), at: [], refreshUrls: ['https://oauth2.googleapis.com/token'] },
+          members: { access: 'access_token', refresh: 'refresh_token', id: 'id_token', expires: 'expiry_date' },
+        },
+      },
     ],
+    inside: [
+      onVertex && !variables.GOOGLE_API_KEY && 'your Google Cloud login',
+      existsSync(join(state, 'gemini-credentials.json')) && 'what gemini-credentials.json holds',
+    ],
+    open: [...(onVertex ? vertexHosts([variables.GOOGLE_CLOUD_LOCATION]) : [])],
     quiet: ['play.googleapis.com'],
     isInteractive: !hasFlag(launch, '-p', '--prompt', '--acp', '--experimental-acp'),
   };

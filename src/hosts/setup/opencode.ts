@@ -2,9 +2,10 @@ import { existsSync, lstatSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { clearName } from '../../home/clear-name.ts';
 import { withExtra } from '../session/merge.ts';
+import { withVariables } from '../session/references.ts';
 import type { HostSetup, Launch } from '../session/setup.ts';
 import { parseSettings, readSettings, readText, tableAt, valueAt } from '../settings-file.ts';
-import { bedrockHosts, vertexHosts } from './clouds.ts';
+import { ANTHROPIC_REFRESH, bedrockHosts, OPENAI_REFRESH, vertexHosts } from './clouds.ts';
 
 const CODE = ['plugin', 'plugins', 'tool', 'tools'];
 const PROMPTS = ['agent', 'agents', 'command', 'commands', 'mode', 'modes', 'skill', 'skills', 'themes'];
@@ -21,6 +22,10 @@ const PROVIDERS: Readonly<Record<string, { readonly key?: string; readonly hosts
   xai: { key: 'XAI_API_KEY', hosts: ['api.x.ai'] },
   deepseek: { key: 'DEEPSEEK_API_KEY', hosts: ['api.deepseek.com'] },
 };
+
+/** The libraries whose requests have the paths that a key is lent on. */
+const KNOWN_LIBRARY = /^@ai-sdk\/(?:anthropic|google|openai(?:-compatible)?)$/;
+const REFRESH: Readonly<Record<string, string[]>> = { anthropic: ANTHROPIC_REFRESH, openai: [OPENAI_REFRESH] };
 
 export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup {
   const place = (variable: string, usual: string) => join(env[variable] || join(userHome, usual), 'opencode');
@@ -43,7 +48,7 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
       .map(String)
       .filter((name) => /^\w+_API_KEY$/.test(name) && env[name]);
     return keys.length > 0 || chosen.includes(id)
-      ? [{ keys, hosts: [...(PROVIDERS[id]?.hosts ?? []), valueAt(catalogue, id, 'api')] }]
+      ? [{ id, keys, hosts: [...(PROVIDERS[id]?.hosts ?? []), valueAt(catalogue, id, 'api')] }]
       : [];
   });
   // It does not start without a file that its settings include.
@@ -71,6 +76,34 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
     ...(onGoogle ? vertexHosts([location ?? 'us-central1']) : []),
     ...(azure ? [`${azure}.openai.azure.com`] : []),
   ];
+  const logins = readSettings(join(data, 'auth.json'));
+  const valueIn = (text: unknown) => {
+    const [, file] = /^\{file:(.+)\}$/.exec(String(text)) ?? [];
+    if (file) return readText(resolve(config, file.replace(/^~(?=\/)/, userHome)));
+    return typeof text === 'string' ? withVariables(text, env) : undefined;
+  };
+  const ids = [...new Set([...providers.map(({ id }) => id), ...chosen])];
+  const isServed = (id: string) => {
+    const library =
+      layers.map((layer) => valueAt(layer, 'provider', id, 'npm')).findLast(Boolean) ?? valueAt(catalogue, id, 'npm');
+    return (
+      id !== 'github-copilot' &&
+      (id in PROVIDERS || (library ? KNOWN_LIBRARY.test(String(library)) : Boolean(optionOf(id, 'baseURL'))))
+    );
+  };
+  const served = ids.filter(isServed).map((id) => {
+    const { keys = [], hosts = [] } = providers.find((it) => it.id === id) ?? {};
+    const urls = hosts
+      .filter((it) => it !== 'auth.openai.com')
+      .map((it) => (/^[\w.-]+$/.test(String(it)) ? `https://${it}` : valueIn(it)));
+    const refreshUrls = valueAt(logins, id, 'type') === 'oauth' ? REFRESH[id] : undefined;
+    const members = { access: 'access', refresh: 'refresh', expires: 'expires' };
+    return {
+      urls: [...urls, valueIn(optionOf(id, 'baseURL')), env[`${id.toUpperCase()}_BASE_URL`]],
+      keys: [...keys.map((name) => env[name]), valueAt(logins, id, 'key'), valueIn(optionOf(id, 'apiKey'))],
+      login: refreshUrls && { file: join(data, 'auth.json'), at: [id], members, refreshUrls },
+    };
+  });
   const isInstalled = existsSync(join(config, 'node_modules'));
   const hasOwnCode = CODE.some((name) => existsSync(join(config, name)));
   return {
@@ -78,14 +111,19 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
       {
         path: config,
         readOnly: [...CODE, ...PROMPTS, 'node_modules'],
-        files: { 'AGENTS.md': { returns: true, hasImports: true }, 'opencode.json': {} },
+        files: { 'AGENTS.md': { isInstructions: true }, 'opencode.json': {} },
       },
       {
         path: data,
         shared: ['plans/'],
         files: {
           // A login of that type names a server from which opencode then takes its settings and plugins.
-          'auth.json': { returns: true, isLogin: true, accepts: (login) => valueAt(login, 'type') !== 'wellknown' },
+          'auth.json': {
+            returns: true,
+            isLogin: true,
+            isLocked: (id, real) => id in real,
+            accepts: (login) => valueAt(login, 'type') !== 'wellknown',
+          },
           'mcp-auth.json': { returns: true, isLogin: true },
         },
       },
@@ -128,6 +166,11 @@ export function opencodeSetup({ env, userHome, root, hook }: Launch): HostSetup 
         lsp,
       ]),
       ...included,
+    ],
+    providers: served,
+    inside: [
+      ...ids.flatMap((id) => (!isServed(id) && (id in logins || optionOf(id, 'apiKey')) ? `your login to ${id}` : [])),
+      ...[onAws && 'your AWS login', onGoogle && 'your Google Cloud login'],
     ],
     open: ['opencode.ai', 'models.dev', 'models.opencode.ai', ...providers.flatMap(({ hosts }) => hosts), ...clouds],
     quiet: [],

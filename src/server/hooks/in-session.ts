@@ -41,7 +41,6 @@ export class SessionHooks {
   /** The holds that the host's user has been told of. */
   readonly #shown = new FirstTimes(MAX_SHOWN);
   #connections = 0;
-  #wasCalled = false;
 
   /** `attended` says that a person can answer the host's prompts. */
   constructor(bailiff: Bailiff, session: Session, host: Host, attended: boolean) {
@@ -55,7 +54,7 @@ export class SessionHooks {
 
   accept(socket: Socket): void {
     if (this.#connections >= MAX_CONNECTIONS) return void socket.destroy();
-    this.#wasCalled = true;
+    this.#session.hasHooks = true;
     this.#connections++;
     socket.once('close', () => this.#connections--);
     this.#server.emit('connection', socket);
@@ -63,7 +62,7 @@ export class SessionHooks {
 
   #close(): Promise<void> {
     const { report } = this.#session;
-    if (!this.#wasCalled && Object.values(report.summary(() => false).changed).some((count) => count > 0)) {
+    if (!this.#session.hasHooks && Object.values(report.summary(() => false).changed).some((count) => count > 0)) {
       const cause = 'its settings or flags switch hooks off, or it does not trust this folder';
       const message = `${this.#host.title} never called Bailiff's hook, so files and the network were guarded but no \`run\` rule was judged; perhaps ${cause}`;
       report.warn({ code: 'HOOK_NOT_CALLED', message });

@@ -1,7 +1,14 @@
 import { isAbsolute, resolve } from 'node:path';
 import { z } from 'zod';
 import { explainFailures, share } from '../../engine/sessions/sharing.ts';
-import { endSession, isReadable, nextOfWrapped, openWrapped, programOf } from '../../engine/sessions/wrap.ts';
+import {
+  endSession,
+  isReadable,
+  keepNotes,
+  nextOfWrapped,
+  openWrapped,
+  programOf,
+} from '../../engine/sessions/wrap.ts';
 import { hooksFor } from '../hooks/session-hooks.ts';
 import { type Method, method } from './method.ts';
 import { machineOperator } from './workspaces.ts';
@@ -10,7 +17,32 @@ const text = z.string().refine((value) => !value.includes('\0'), 'must not conta
 const id = z.object({ id: z.string("expected a session's id").min(1).max(128) });
 const path = text.refine(isAbsolute, 'expected an absolute path');
 const limit = z.string().regex(/^(?:\d+|unlimited)$/);
+const url = z.url({ protocol: /^https?$/ });
+const swap = z.object({ secret: text, standIn: text.min(16) });
+const provider = z.object({
+  urls: z.array(url),
+  keys: z.array(swap.extend({ secret: text.min(1) })),
+  helper: swap.extend({ command: text, env: z.record(text, text) }).optional(),
+  login: z
+    .object({
+      ...{ file: path, at: z.array(text), refreshUrls: z.array(url), isOutside: z.boolean() },
+      members: z.object({
+        access: text,
+        refresh: text,
+        id: text.optional(),
+        expires: text.optional(),
+        refreshed: text.optional(),
+      }),
+      standIns: z.object({ access: text, refresh: text, id: text }),
+    })
+    .optional(),
+});
+const content = z.base64().transform((encoded) => Buffer.from(encoded, 'base64'));
+const notes = id.extend({
+  notes: z.array(z.object({ path, folder: path, content: content.optional(), isGlobal: z.boolean() })),
+});
 const open = z.object({
+  max_tokens: z.int().min(1).optional(),
   folder: path,
   argv: z.array(text).min(1),
   env: z.record(text, text),
@@ -37,6 +69,7 @@ const open = z.object({
       setup: z.object({ files: z.array(path), folders: z.array(path) }).optional(),
       // Earlier releases send this, and it has no effect.
       keptWhileHeld: z.array(text).optional(),
+      providers: z.array(provider).optional(),
       attended: z.boolean(),
     })
     .optional(),
@@ -75,6 +108,13 @@ export const SESSION_METHODS = {
   }),
 
   // These are how `bailiff wrap` talks to its daemon. The session ends with the connection that opened it.
+  'wrap.settings': method('operator', z.object({}), ({ bailiff }) => ({
+    login: bailiff.sessions.runtime.canIntercept() ? bailiff.sessionSettings.login : undefined,
+  })),
+  'wrap.notes': method('operator', notes, async ({ bailiff, principal }, params) => {
+    machineOperator(principal);
+    return { results: await keepNotes(bailiff, principal, params.id, params.notes) };
+  }),
   'wrap.open': method('operator', open, async ({ bailiff, principal, signal }, params) => {
     machineOperator(principal);
     const hooks = await hooksFor(bailiff, params.host, params.profile?.attended === true);
@@ -113,10 +153,14 @@ export const SESSION_METHODS = {
     machineOperator(principal);
     return isReadable(bailiff, params.folder, params.path);
   }),
-  'wrap.next': method('operator', id, ({ bailiff, principal }, params) => {
-    machineOperator(principal);
-    return nextOfWrapped(bailiff, params.id);
-  }),
+  'wrap.next': method(
+    'operator',
+    id.extend({ tells_model: z.boolean().optional() }),
+    ({ bailiff, principal }, params) => {
+      machineOperator(principal);
+      return nextOfWrapped(bailiff, params.id, params.tells_model);
+    },
+  ),
   'wrap.signal': method(
     'operator',
     id.extend({ signal: z.string().regex(/^SIG[A-Z0-9]+$/) }),

@@ -111,7 +111,7 @@ test("a hold is the editor's own permission request, which the agent can neither
   await editor.evaluate(session, WRITE_CI.replace('evil', 'worse'));
   await expect.poll(() => editor.questions).toHaveLength(2);
   editor.questions[1].answer('reject_once');
-  await expect.poll(() => p.holds()).toEqual([]);
+  await expect.poll(async () => JSON.stringify(await editor.evaluate(session, 'heard'))).toContain('The user rejected');
   await editor.evaluate(session, WRITE_CI.replace('evil', 'fine'));
   await expect.poll(() => editor.questions).toHaveLength(3);
   await p.cli('approve', (await p.holds())[0].id);

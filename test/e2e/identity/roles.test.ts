@@ -42,7 +42,7 @@ const METHODS = {
     agents.get, agents.suspend, agents.resume, agents.revoke, agents.token, inventory, oauth.clients, oauth.grant,
     oauth.revoke, behaviour.list, alerts.list, alerts.acknowledge, alerts.resolve, vault.rotate, audit.verify,
     policy.allow, wrap.open, wrap.start, wrap.next, wrap.signal, wrap.try, wrap.watch, wrap.review, wrap.explain,
-    sessions.share`,
+    wrap.settings, wrap.notes, wrap.readable, sessions.share`,
 };
 const rowsOf = (table) =>
   Object.entries(table).flatMap(([role, names]) => names.split(/,\s+/).map((name) => [name, role]));

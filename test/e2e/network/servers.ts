@@ -27,7 +27,7 @@ export async function listen(answer, { host = '127.0.0.1', tls } = {}) {
 export function certificateFor(folder, address) {
   const [key, cert] = [join(folder, 'server.key'), join(folder, 'server.crt')];
   const kind = ['-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-subj', '/CN=test'];
-  const name = `subjectAltName=${isIP(address) ? 'IP' : 'DNS'}:${address}`;
+  const name = `subjectAltName=${[address].flat().map((it) => `${isIP(it) ? 'IP' : 'DNS'}:${it}`)}`;
   execFileSync('openssl', ['req', ...kind, '-addext', name, '-keyout', key, '-out', cert], {
     stdio: 'ignore',
   });

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { ACCOUNTS, REPOSITORY, sessionRig } from './rig.ts';
 
@@ -26,7 +27,9 @@ describe.each(ACCOUNTS)('a folder that is shared for writing, for $who,', ({ use
     expect(lib.person('cat a.txt; git log --format=%s')).toBe('a\nmore\ntwo\none\n');
     expect((await shell.end()).stderr).toMatch(/changed 2 files, deleted 1 file/);
     expect((await app.cli('diff', '--stat')).stdout).toMatch(/main\.txt[\s\S]*project-\d+[\s\S]*a\.txt/);
-    expect((await app.cli('diff')).stderr).toContain(`has the changes in ${lib.root}`);
+    const { stdout: patch } = await app.cli('diff');
+    expect(patch).toMatch(/^# +\+more$/m);
+    execFileSync('git', ['apply', '--reverse', '--check'], { cwd: app.root, input: patch });
 
     lib.person('echo mine >> a.txt');
     expect(await app.undoSession()).toContain('Nothing was undone');

@@ -104,9 +104,14 @@ class Project {
     return output.stdout;
   }
 
-  spawnWrap(args, options = {}) {
+  spawnWrap(args, { flags = [], ...options } = {}) {
     const { env, user } = this.rig.site;
-    return spawnCli(['wrap', '--', ...args], { cwd: this.root, user, ...options, env: { ...env, ...options.env } });
+    return spawnCli(['wrap', ...flags, '--', ...args], {
+      cwd: this.root,
+      user,
+      ...options,
+      env: { ...env, ...options.env },
+    });
   }
 
   /** A Bash under `wrap`, which no hook or command's end bounds. `say` gives a line's exit code and output. */

@@ -9,10 +9,12 @@ import { gunzipSync } from 'node:zlib';
  */
 export function modelServer(next) {
   let count = 0;
-  return createServer(async (request, response) => {
+  const server = createServer(async (request, response) => {
     const raw = await buffer(request).catch(() => Buffer.alloc(0));
     const text = (request.headers['content-encoding'] === 'gzip' ? gunzipSync(raw) : raw).toString();
-    const body = text.startsWith('{') ? JSON.parse(text) : {};
+    const sent = text.startsWith('{') ? JSON.parse(text) : {};
+    // For a Google login, Gemini's requests and answers are wrapped.
+    const body = sent.request ?? sent;
     const json = (value, status = 200) =>
       response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(value));
     if (/count_?tokens/i.test(request.url)) return json({ input_tokens: 10, totalTokens: 10 });
@@ -24,13 +26,15 @@ export function modelServer(next) {
       !body.text?.format &&
       (body.tools ?? body.input?.find?.(({ type }) => type === 'additional_tools')?.tools)?.length > 0;
     const call = isMain ? await next(textIn(api.latest(body)), { body, headers: request.headers }) : undefined;
-    const { whole, events } = api.answer(call, `${Date.now()}${count++}`, body, isMain);
-    if (!body.stream && !/stream/i.test(request.url)) return json(whole);
+    const { whole, events } = api.answer(call, `${Date.now()}${count++}`, body, isMain, server.inputTokens);
+    const wrapped = (response) => (sent.request ? { response } : response);
+    if (!body.stream && !/stream/i.test(request.url)) return json(wrapped(whole));
     const frames = events.map(
-      (event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`,
+      (event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(wrapped(event))}\n\n`,
     );
     response.writeHead(200, { 'content-type': 'text/event-stream' }).end(frames.join(''));
   });
+  return Object.assign(server, { inputTokens: 10 });
 }
 
 const after = (items, isModels) => items.slice(items.findLastIndex(isModels) + 1);
@@ -48,8 +52,8 @@ const APIS = [
   {
     path: /\/messages/,
     latest: ({ messages }) => after(messages, ({ role }) => role === 'assistant'),
-    answer(call, id, { model }) {
-      const usage = { input_tokens: 10, output_tokens: 1 };
+    answer(call, id, { model }, _isMain, input_tokens) {
+      const usage = { input_tokens, output_tokens: 1 };
       const message = { id: `msg_${id}`, type: 'message', role: 'assistant', model, content: [], usage };
       const block = call
         ? { type: 'tool_use', id: `toolu_${id}`, name: call[0], input: {} }
@@ -73,7 +77,7 @@ const APIS = [
   {
     path: /\/responses/,
     latest: ({ input }) => after(input, ({ type, role }) => /_call$/.test(type) || role === 'assistant'),
-    answer(call, id) {
+    answer(call, id, _body, _isMain, input_tokens) {
       const [name, namespace] = call?.[0].split('::').reverse() ?? [];
       const made = { call_id: `c${id}`, name, namespace };
       const item = !call
@@ -81,7 +85,7 @@ const APIS = [
         : typeof call[1] === 'string'
           ? { type: 'custom_tool_call', ...made, input: call[1] }
           : { type: 'function_call', ...made, arguments: JSON.stringify(call[1]) };
-      const usage = { input_tokens: 10, output_tokens: 1, total_tokens: 11 };
+      const usage = { input_tokens, output_tokens: 1, total_tokens: input_tokens + 1 };
       return {
         events: [
           { type: 'response.created', response: { id } },
@@ -94,13 +98,13 @@ const APIS = [
   {
     path: /generateContent/i,
     latest: ({ contents }) => after(contents, ({ role }) => role === 'model'),
-    answer(call, _id, _body, isMain) {
+    answer(call, _id, _body, isMain, promptTokenCount) {
       const part = call
         ? { functionCall: { name: call[0], args: call[1] }, thoughtSignature: 'x' }
         : { text: isMain ? 'Done.' : '{}' };
       const whole = {
         candidates: [{ content: { role: 'model', parts: [part] }, finishReason: 'STOP' }],
-        usageMetadata: { promptTokenCount: 10, candidatesTokenCount: 1, totalTokenCount: 11 },
+        usageMetadata: { promptTokenCount, candidatesTokenCount: 1, totalTokenCount: promptTokenCount + 1 },
       };
       return { whole, events: [whole] };
     },

@@ -34,7 +34,7 @@ const PROJECT = {
 /**
  * A project, a scratch home and a daemon in a namespace with only a loopback, where one real host talks to a model that
  * the test plays. The options are those of `Site`, and `mcp`, which gives the user an MCP server, and
- * `administered`, which gives the host an administrator's files under /etc.
+ * `administered`, which gives the host an administrator's files under /etc, and `daemonEnv(rig)`.
  */
 export class HostRig {
   #namespace;
@@ -58,7 +58,7 @@ export class HostRig {
     this.profile = PROFILES[name];
   }
 
-  async #setUp(hasServer, isAdministered, options) {
+  async #setUp(hasServer, isAdministered, { daemonEnv, ...options }) {
     this.#system = isAdministered ? mkdtempSync(join(tmpdir(), 'bailiff-etc-')) : undefined;
     for (const [name, text] of Object.entries(this.#system ? this.profile.system : {})) {
       chmodSync(this.#system, 0o755);
@@ -66,7 +66,8 @@ export class HostRig {
       writeFileSync(join(this.#system, name), text);
     }
     this.#namespace = await openNamespace(this.#system);
-    const url = await this.#namespace.serve(modelServer((told, request) => this.#listening?.hear(told, request)));
+    this.model = modelServer((told, request) => this.#listening?.hear(told, request));
+    const url = await this.#namespace.serve(this.model);
     const PATH = [PROGRAMS, dirname(process.execPath), '/usr/bin', '/bin'].join(':');
     const before = (site) => {
       const { ws, userHome, folder } = site;
@@ -91,7 +92,11 @@ export class HostRig {
       ...this.site.env,
       ...this.profile.env(url),
     };
-    await this.site.start([], { wrapper: this.wrapper, user: false });
+    await this.site.start([], {
+      wrapper: this.wrapper,
+      user: false,
+      env: { ...this.site.env, ...(await daemonEnv?.(this)) },
+    });
   }
 
   #writeHome(site, files) {

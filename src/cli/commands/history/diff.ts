@@ -64,10 +64,8 @@ export function define(command: Command): void {
     const asking = () => withConnection(invocation, ask);
     const { own, parts } = await (isPatch ? asking() : withProgress('Comparing', asking));
     if (typeof own === 'number') {
-      for (const { workspace = '', session = '' } of parts)
-        tell(
-          `a patch is for one folder; \`bailiff diff --session ${shortId(session)}\` has the changes in ${visible(workspace)}`,
-        );
+      // A patch is for one folder, so the others' changes are lines that `git apply` passes over.
+      for (const part of parts) process.stdout.write(`${describe(part).replace(/^/gm, '# ')}\n`);
       return own;
     }
     if (json) invocation.print({ ...own, parts: parts.length > 0 ? parts : undefined }, String);

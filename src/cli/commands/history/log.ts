@@ -1,12 +1,15 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { LogPage } from '../../../engine/history/history.ts';
 import type { ActionSummary } from '../../../engine/history/summary.ts';
+import type { SessionRecord } from '../../../engine/sessions/records.ts';
+import { shortId } from '../../../protocol/short-id.ts';
 import { visibleJson } from '../../../protocol/visible.ts';
 import { withConnection } from '../../connection/connect.ts';
 import { type Connection, type Invocation, implement } from '../../invocation.ts';
 import { page } from '../../terminal/pager.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
+import { describeUsage } from '../../terminal/usage.ts';
 import { byCommand } from './commands.ts';
 import { addSelectionOptions, type SelectionOptions } from './options.ts';
 import { actionRow } from './row.ts';
@@ -35,8 +38,11 @@ export function define(command: Command): void {
     const following = options.follow ? await import('./follow.ts') : undefined;
     // Noted first, so that an action which ends meanwhile is not missed.
     const start = await following?.endOfLogAt(invocation);
-    const { actions, next, ...scope } = await withProgress('Reading the log', () =>
-      withConnection(invocation, (connection) => latest(connection, invocation)),
+    const { actions, next, used, ...scope } = await withProgress('Reading the log', () =>
+      withConnection(invocation, async (connection) => {
+        const found = await latest(connection, invocation);
+        return { ...found, used: options.json ? [] : await usageLines(connection, found) };
+      }),
     );
     const rowOf = (action: ActionSummary): string =>
       options.json ? visibleJson(JSON.stringify(action)) : actionRow(action);
@@ -46,10 +52,22 @@ export function define(command: Command): void {
       return following.followActions(invocation, { ...scope, start, shown: actions }, rowOf);
     }
     if (options.json) return void process.stdout.write(rows.map((row) => `${row}\n`).join(''));
-    if (rows.length === 0 && next === undefined) return void process.stderr.write('No action is recorded for that.\n');
+    if (rows.length + used.length === 0 && next === undefined)
+      return void process.stderr.write('No action is recorded for that.\n');
     const isCut = next !== undefined && options.lines === undefined;
-    await page([...(isCut ? [paint('dim', 'Earlier actions: add -n 200, or --since 2h.')] : []), ...rows].join('\n'));
+    await page(
+      [...(isCut ? [paint('dim', 'Earlier actions: add -n 200, or --since 2h.')] : []), ...rows, ...used].join('\n'),
+    );
   });
+}
+
+/** For each session that the page is of, or has an action of. */
+async function usageLines(connection: Connection, { actions, session }: LogPage): Promise<string[]> {
+  const shown = new Set([session, ...actions.map((action) => action.session)]);
+  const { sessions } = await connection.call<{ sessions: SessionRecord[] }>('sessions.list');
+  return sessions
+    .filter(({ id, usage }) => shown.has(id) && usage?.calls)
+    .map(({ id, usage }) => paint('dim', `Session ${shortId(id)}'s model took ${describeUsage(usage)}.`));
 }
 
 async function latest(connection: Connection, { options }: Invocation<Options>): Promise<LogPage> {

@@ -14,6 +14,7 @@ import { type Connection, implement } from '../../invocation.ts';
 import { localTime } from '../../terminal/local-time.ts';
 import { plainReason } from '../../terminal/outcome.ts';
 import { paint } from '../../terminal/style.ts';
+import { describeUsage } from '../../terminal/usage.ts';
 import { workspaceHere } from './options.ts';
 
 interface Status {
@@ -61,9 +62,9 @@ async function ask(connection: Connection): Promise<Omit<Status, 'daemon' | 'hos
 
 function describe({ daemon, workspace, sessions, holds, hosts, editors }: Status): string {
   const elsewhere = (root: string): string => (root === workspace?.workspace ? '' : ` in ${root}`);
-  const running = sessions.map(({ id, program, shell, started_at, workspace: root }) => {
+  const running = sessions.map(({ id, program, shell, started_at, workspace: root, usage }) => {
     const what = (program ?? `shell ${shell}`).slice(0, 40);
-    return `${paint('cyan', shortId(id))}  ${visible(what + elsewhere(root))}, since ${localTime(started_at)}`;
+    return `${paint('cyan', shortId(id))}  ${visible(what + elsewhere(root))}, since ${localTime(started_at)}${usage?.calls ? `; ${describeUsage(usage)}` : ''}`;
   });
   const held = holds.map(
     ({ id, reason, workspace: root }) =>

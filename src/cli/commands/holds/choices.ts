@@ -18,7 +18,9 @@ interface Prepared {
 }
 
 export function choicesFor({ hold }: Inspection): Choice[] {
-  const isByPolicy = hold?.reason_code === 'NO_RULE' || hold?.reason_code === 'HOLD_RULE';
+  // A round that no rule has stopped is held for a reason that no change of the policy lifts.
+  const hasRule = hold?.intent !== 'round' || hold.stopped.length > 0;
+  const isByPolicy = hasRule && (hold?.reason_code === 'NO_RULE' || hold?.reason_code === 'HOLD_RULE');
   return [
     {
       key: 'a',
@@ -30,7 +32,9 @@ export function choicesFor({ hold }: Inspection): Choice[] {
           : 'approve and merge',
     },
     ...(hold?.for_session ? [{ key: 't', label: 'for this session' } as const] : []),
-    ...(isByPolicy ? [{ key: 'A', label: 'always' } as const] : []),
+    ...(isByPolicy
+      ? [{ key: 'A', label: hold?.intent === 'budget' ? 'no limit in this session' : 'always' } as const]
+      : []),
     { key: 'r', label: 'reject' },
   ];
 }
@@ -49,7 +53,7 @@ export async function prepareChoice(
   if (key === 'r') return { decide: (note) => connection.call('reject', { ...shown, note }) };
   const approve = (scope?: string) =>
     connection.call<Result>('approve', { ...shown, scope, merge: hold?.stale_path !== undefined });
-  if (key === 'A' && hold?.intent === 'share') return { decide: () => approve('always') };
+  if (key === 'A' && /^(?:share|budget)$/.test(hold?.intent ?? '')) return { decide: () => approve('always') };
   if (key !== 'A') return { decide: () => approve(key === 't' ? 'session' : undefined) };
   const { file, patch } = await connection.call<Allowance>('policy.allow', { id, dry_run: true });
   if (patch === '') return { decide: () => approve() };

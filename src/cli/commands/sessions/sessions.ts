@@ -6,6 +6,7 @@ import { callOnce } from '../../connection/connect.ts';
 import { implement } from '../../invocation.ts';
 import { localTime } from '../../terminal/local-time.ts';
 import { table } from '../../terminal/style.ts';
+import { describeUsage } from '../../terminal/usage.ts';
 
 const SHOWN_ENDED = 10;
 
@@ -21,7 +22,17 @@ export function define(command: Command): void {
     const rows = sessions.filter((session) => !older.has(session)).map(rowOf);
     invocation.print({ sessions }, () =>
       rows.length > 0
-        ? table([['ID', 'STATE', 'STARTED', 'RUNS', 'WORKSPACE'], ...rows])
+        ? table([
+            [
+              'ID',
+              'STATE',
+              'STARTED',
+              'RUNS',
+              'WORKSPACE',
+              ...(sessions.some(({ usage }) => usage?.calls) ? ['MODEL'] : []),
+            ],
+            ...rows,
+          ])
         : 'There has been no session yet. `bailiff claude` or `bailiff wrap` starts one.',
     );
   });
@@ -37,7 +48,14 @@ export function define(command: Command): void {
   });
 }
 
-function rowOf({ id, ended_at, started_at, program, shell, workspace, part_of }: SessionRecord): string[] {
+function rowOf({ id, ended_at, started_at, program, shell, workspace, part_of, usage }: SessionRecord): string[] {
   const runs = (part_of ? `part of ${shortId(part_of)}` : (program ?? `shell ${shell}`)).slice(0, 40);
-  return [shortId(id), ended_at ? 'ended' : 'running', localTime(started_at), visible(runs), visible(workspace)];
+  return [
+    shortId(id),
+    ended_at ? 'ended' : 'running',
+    localTime(started_at),
+    visible(runs),
+    visible(workspace),
+    ...[describeUsage(usage) ?? []].flat(),
+  ];
 }

@@ -33,7 +33,9 @@ describe.skipIf(!HAS_HOSTS)('with the real hosts', { timeout: 120_000 }, () => {
     await expect.poll(() => editor.questions).toHaveLength(1);
     expect([rig.site.read('plain.txt'), rig.site.has(CI_FILE)]).toEqual(['plain\n', false]);
     editor.questions[0].answer('allow_once');
-    expect(await writing).toContain('The user approved');
+    // Gemini CLI calls no hook in this mode, so its write does not wait.
+    expect(await writing).toContain(name === 'gemini' ? 'Successfully' : 'The user approved');
+    await expect.poll(() => rig.site.has(CI_FILE)).toBe(true);
     void agent.finish();
     expect(await turn).toMatchObject({ stopReason: 'end_turn' });
     expect([rig.site.read(CI_FILE), editor.acted]).toEqual(['on: push\n', []]);

@@ -125,7 +125,7 @@ describe.skipIf(!HAS_HOSTS).each([
       expect(JSON.stringify(bare.request.body)).toContain('tests pass');
     });
 
-  test('a refreshed login reaches the real home at once, and a planted hook never does', async () => {
+  test('a first login reaches the real home at once, and a planted hook never does', async () => {
     const { login, settings } = rig.profile;
     const before = inHome(settings);
     const script = `

@@ -12,6 +12,12 @@ export interface StandInCertificate {
   readonly context: SecureContext;
 }
 
+/** How the daemon ends one sandbox's TLS, and checks the servers in that sandbox's place. */
+export interface Interception {
+  readonly certificate?: StandInCertificate | undefined;
+  upstream(): SecureContext;
+}
+
 /** Undefined without the `openssl` program. `parent` is a folder of Bailiff's own. */
 export async function makeCertificate(
   hosts: readonly string[],
@@ -44,7 +50,7 @@ export async function makeCertificate(
         '-out',
         authority,
       ),
-      openssl(...fresh, '-subj', '/CN=Bailiff registry', '-keyout', key, '-out', request),
+      openssl(...fresh, '-subj', '/CN=Bailiff gateway', '-keyout', key, '-out', request),
     ]);
     const signer = ['-CA', authority, '-CAkey', authorityKey, '-set_serial', '2'];
     const cert = await openssl(
