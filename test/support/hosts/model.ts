@@ -79,7 +79,7 @@ const APIS = [
     latest: ({ input }) => after(input, ({ type, role }) => /_call$/.test(type) || role === 'assistant'),
     answer(call, id, _body, _isMain, input_tokens) {
       const [name, namespace] = call?.[0].split('::').reverse() ?? [];
-      const made = { call_id: `c${id}`, name, namespace };
+      const made = { id: `f${id}`, call_id: `c${id}`, name, namespace, status: 'completed' };
       const item = !call
         ? { type: 'message', role: 'assistant', id: `m${id}`, content: [{ type: 'output_text', text: 'Done.' }] }
         : typeof call[1] === 'string'
@@ -89,7 +89,8 @@ const APIS = [
       return {
         events: [
           { type: 'response.created', response: { id } },
-          { type: 'response.output_item.done', item },
+          { type: 'response.output_item.added', output_index: 0, item },
+          { type: 'response.output_item.done', output_index: 0, item },
           { type: 'response.completed', response: { id, usage } },
         ],
       };

@@ -108,10 +108,16 @@ async function rigWith(name, home, sessions) {
           scope: 'user:inference user:profile',
         });
       }
+      if (/accounts\/check/.test(request.url))
+        return answer({
+          accounts: [
+            { id: 'a', workspace_backend_origin: 'https://chatgpt.com', account_routing_override: 'NO_CONSTRAINT' },
+          ],
+        });
       if (/:loadCodeAssist/.test(request.url))
         return answer({ currentTier: { id: 'standard-tier' }, cloudaicompanionProject: 'p' });
       if (/tokeninfo|:(?:listExperiments|retrieveUserQuota|fetchAdminControls)/.test(request.url))
-        return answer({ expires_in: 3600 });
+        return answer({ expires_in: 3600, scope: 'openid' });
       if (/messages|responses|generateContent/i.test(request.url))
         credentials.add((key ?? authorization).split(/[ .]/).at(-1));
       model.emit('request', request, response);
