@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import type { Server, Socket } from 'node:net';
+import { Server, type Socket } from 'node:net';
 import { execa } from 'execa';
 import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
 import { SYSTEM_PATH } from '../../confinement/programs.ts';
@@ -10,6 +10,8 @@ export interface Bridge {
   /** Rejects with `SANDBOX_UNAVAILABLE` if it does not start. */
   readonly pid: Promise<number>;
   readonly ended: Promise<void>;
+  /** Receives each connection to a listener that it has opened. */
+  onConnection?: (socket: Socket) => void;
   /** Undefined if the socket cannot be opened. */
   open(request: Omit<BridgeRequest, 'id'>): Promise<Server | Socket | undefined>;
   stop(): Promise<void>;
@@ -29,6 +31,8 @@ export function startBridge([program = '', ...words]: readonly string[]): Bridge
     child.on('message', (message: BridgeMessage, handle: Server | Socket | undefined) => {
       if ('pid' in message) return resolve(message.pid);
       handle?.on('error', () => {});
+      if ('accepted' in message) return handle && bridge.onConnection?.(handle as Socket);
+      if (handle instanceof Server) handle.on('connection', (socket) => bridge.onConnection?.(socket));
       waiting.get(message.id)?.(handle);
       waiting.delete(message.id);
     });
@@ -37,7 +41,7 @@ export function startBridge([program = '', ...words]: readonly string[]): Bridge
   const ended = child.then(() => {
     for (const settle of waiting.values()) settle();
   });
-  return {
+  const bridge: Bridge = {
     pid,
     ended,
     open: (request) =>
@@ -51,4 +55,5 @@ export function startBridge([program = '', ...words]: readonly string[]): Bridge
       return ended;
     },
   };
+  return bridge;
 }

@@ -10,7 +10,7 @@ export interface BridgeRequest {
 }
 
 /** An answer that comes with no socket is a failure. */
-export type BridgeMessage = { readonly id: number } | { readonly pid: number };
+export type BridgeMessage = { readonly id: number } | { readonly pid: number } | { readonly accepted: true };
 
 function send(message: BridgeMessage, handle?: Server | Socket, sent: () => unknown = () => {}): void {
   process.send?.(message, handle, {}, () => void sent());
@@ -22,7 +22,9 @@ process.on('SIGUSR1', () => {});
 process.on('disconnect', () => process.exit());
 process.on('message', ({ id, open, host, port }: BridgeRequest) => {
   if (open === 'listener') {
-    const server = createServer().on('error', () => send({ id }));
+    // A connection that comes before the daemon has the listener is accepted here.
+    const handOver = (socket: Socket) => send({ accepted: true }, socket);
+    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, handOver).on('error', () => send({ id }));
     server.listen(port, host, () => send({ id }, server, () => server.close()));
   } else {
     // Paused, or it would read the greeting of a server that speaks first.

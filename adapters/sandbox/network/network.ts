@@ -71,14 +71,6 @@ export class Network {
       return false;
     }
     this.#servers.set(port, servers);
-    for (const server of servers) {
-      server.on('connection', (socket) => {
-        socket.allowHalfOpen = true;
-        socket.setNoDelay().on('error', () => socket.destroy());
-        if (this.onConnection) this.onConnection(socket, port);
-        else socket.destroy();
-      });
-    }
     return true;
   }
 
@@ -128,6 +120,12 @@ export class Network {
     clearTimeout(this.#idle);
     this.#idle = setTimeout(stopIfIdle, BRIDGE_IDLE_MS).unref();
     this.#bridge = bridge;
+    bridge.onConnection = (socket) => {
+      socket.allowHalfOpen = true;
+      socket.setNoDelay().on('error', () => socket.destroy());
+      if (this.onConnection && socket.localPort) this.onConnection(socket, socket.localPort);
+      else socket.destroy();
+    };
     void bridge.ended.then(forget);
     return bridge;
   }
