@@ -18,5 +18,5 @@ node scripts/build/bundle-programs.mjs "$out"
 node scripts/build/bundle-cli.mjs "$out"
 cp src/console/page/*.html src/console/page/*.css src/console/page/*.svg "$out/src/console/page/"
 for scripts in adapters/*/scripts src/hosts/scripts; do cp -r "$scripts" "$out/$scripts"; done
-chmod +x "$out/src/cli/main.js"
+chmod +x "$out/src/cli/main.js" "$out"/src/cli/bin/*.js
 node scripts/build/sync.mjs "$out" "$sources"

@@ -117,7 +117,8 @@ export class Journal {
 
   /** Copies what the session has just finished writing, so that it can be shown whatever the person does to it next. */
   keepResult(step: Step, handle: number): void {
-    rmSync(this.fileOf('new', step.slot), { force: true });
+    // Most files have no copy, and `rmSync` is slow to find that out.
+    this.#deps.kernel.attempt('unlinkat', AT.FDCWD, this.fileOf('new', step.slot), 0);
     try {
       if (step.after?.type === 'file' && !isInGit(step.path) && this.#spends(step.after))
         copyFile(this.#deps.kernel, handle, this.fileOf('new', step.slot));

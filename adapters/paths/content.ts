@@ -25,7 +25,7 @@ export async function readInto(fd: number, buffer: Buffer, position: number): Pr
 
 /** The file's first `size` bytes. */
 export function readAt(address: Address, size: number): Promise<Buffer> {
-  return withFile(address, (fd) => readInto(fd, Buffer.allocUnsafe(size), 0));
+  return withFile(address, (fd, stats) => readInto(fd, Buffer.allocUnsafe(Math.min(size, stats.size)), 0));
 }
 
 export function sha256(bytes: Buffer | string): string {

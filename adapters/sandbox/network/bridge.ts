@@ -24,7 +24,9 @@ process.on('message', ({ id, open, host, port }: BridgeRequest) => {
   if (open === 'listener') {
     // A connection that comes before the daemon has the listener is accepted here.
     const handOver = (socket: Socket) => send({ accepted: true }, socket);
-    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, handOver).on('error', () => send({ id }));
+    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, handOver).on('error', () =>
+      send({ id }),
+    );
     server.listen(port, host, () => send({ id }, server, () => server.close()));
   } else {
     // Paused, or it would read the greeting of a server that speaks first.
