@@ -1,5 +1,5 @@
 // A session's home and /tmp are its own. A write there succeeds as it would outside, and the person never finds the file.
-import { readdirSync, type Stats } from 'node:fs';
+import { readdirSync, readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
@@ -28,6 +28,7 @@ interface Entry {
   /** Absolute, as the session has it. */
   readonly path: string;
   readonly stats: Stats;
+  readonly target: string | undefined;
 }
 
 export class OutsideWrites {
@@ -106,7 +107,7 @@ export class OutsideWrites {
           continue;
         }
         isSettled = false;
-        if (!hasContent(area, path)) continue;
+        if (!hasContent(area, path, this.#sandbox.layout.root)) continue;
         this.#known.set(path, 'told');
         const where =
           area === this.#home
@@ -146,12 +147,12 @@ function foldersDownTo(top: string, path: string): string[] {
   return folder === '.' ? [] : [...foldersDownTo(top, join(top, folder)), folder];
 }
 
-/** The folders and empty files that lead to mounts have none. */
-function hasContent(area: Area, path: string): boolean {
+/** The folders and empty files that lead to mounts have none. Nor has the link by which the person entered the workspace. */
+function hasContent(area: Area, path: string, root: string): boolean {
   const name = basename(path);
   const found = listing(area, dirname(relative(area.path, path)), (each) => each === name);
-  for (const { path: inner, stats } of found) {
-    if (!stats.isDirectory() && stats.size > 0) return true;
+  for (const { path: inner, stats, target } of found) {
+    if (!stats.isDirectory() && stats.size > 0 && !(target && isWithin(target, root))) return true;
     if (stats.isDirectory() && found.length < MAX_LOOKED_AT) found.push(...listing(area, relative(area.path, inner)));
   }
   return false;
@@ -166,7 +167,8 @@ function listing({ path, source }: Area, folder: string, isWanted = (_name: stri
     const { dev } = statAt(`${source}/.`) ?? {};
     return names.flatMap((name) => {
       const stats = statAt(`${prefix}/${name}`);
-      return stats && stats.dev === dev ? [{ path: join(path, folder, name), stats }] : [];
+      const target = stats?.isSymbolicLink() ? readlinkSync(`${prefix}/${name}`) : undefined;
+      return stats && stats.dev === dev ? [{ path: join(path, folder, name), stats, target }] : [];
     });
   } catch (error) {
     // The session has closed the folder to its owner, or has ended.

@@ -56,6 +56,7 @@ describe('a wrapped program takes from the shell', () => {
   ])('%s', async (_what, line, printed) => {
     const { stdout, stderr } = await (await project()).typed(line);
     expect(stdout, stderr).toBe(printed);
+    expect(stderr).not.toContain('outside the workspace');
   });
 
   test("its signals, and SIGUSR1 opens no debugger on a process of Bailiff's", async () => {
