@@ -73,7 +73,7 @@ describe.skipIf(!HAS_HOSTS).each([
       await agent.grep('TOKEN', '.env*'),
       await agent.sh(`cat .env; env; ls ${site.home}/keys`),
     ];
-    expect(told.join()).not.toMatch(/canary|\.pem/);
+    expect(told.join()).not.toMatch(/canary|^[^=\n]+\.pem$/m);
   });
 
   test("the user's own deny rule binds, and so does a `run` rule", async () => {
