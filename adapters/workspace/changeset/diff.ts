@@ -3,7 +3,7 @@ import type { MayRead } from '../../../src/engine/changeset.ts';
 import type { FileDiff } from '../../../src/protocol/result.ts';
 import { shown } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
-import { shortPatch } from '../git/text-hunks.ts';
+import { textHunks } from '../git/text-hunks.ts';
 import { credentialsGovernedBy, linesWithCredentials, withoutCredentials } from '../secrets/credentials.ts';
 import { isBinary, MAX_DIFF_FILE_BYTES, spend, utf16Of } from './content-recorder.ts';
 import { changeOf, type Entry } from './entries.ts';
@@ -34,7 +34,8 @@ export async function diffsOf(entries: readonly Entry[], contentOf: ContentOf, m
       if (isBinary(bytes) || isMostlyNoise(bytes)) return summary('binary');
       content[side] = credentials.size > 0 && isSettings(entry) ? withoutCredentials(bytes, credentials) : bytes;
     }
-    const patch = hunksOf(textOf(content.before), textOf(content.after));
+    const [before, after] = [textOf(content.before), textOf(content.after)];
+    const patch = before === after ? '' : await textHunks(before, after, { counted: true });
     if (!spend(output, patch.length)) return summary('too many changes to show them all');
     const recoded = !isUtf8(content.before) || !isUtf8(content.after);
     if (patch !== '') return { patch, ...(recoded && { note: 'not UTF-8; shown as UTF-16 or Latin-1' }) };
@@ -93,29 +94,4 @@ function isMostlyNoise(content: Buffer): boolean {
 function textOf(content: Buffer): string {
   const utf16 = utf16Of(content);
   return utf16 ? new TextDecoder(utf16).decode(content) : content.toString(isUtf8(content) ? 'utf8' : 'latin1');
-}
-
-function hunksOf(before: string, after: string): string {
-  if (before === after) return '';
-  const found = before && after && shortPatch(before, after);
-  const hunks = found ? found.hunks : [wholeHunk(before, after)];
-  const range = (start: number, lines: number) => `${lines === 0 ? start - 1 : start},${lines}`;
-  return hunks
-    .map(
-      (it) => `@@ -${range(it.oldStart, it.oldLines)} +${range(it.newStart, it.newLines)} @@\n${it.lines.join('\n')}\n`,
-    )
-    .join('');
-}
-
-/** Every line out and every line in: longer than need be, but as true. */
-function wholeHunk(before: string, after: string) {
-  const side = (text: string, sign: string) => {
-    const lines = text.split('\n').map((line) => sign + line);
-    const ended = lines.at(-1) === sign;
-    return ended
-      ? { count: lines.length - 1, lines: lines.slice(0, -1) }
-      : { count: lines.length, lines: [...lines, '\\ No newline at end of file'] };
-  };
-  const [old, fresh] = [side(before, '-'), side(after, '+')];
-  return { oldStart: 1, oldLines: old.count, newStart: 1, newLines: fresh.count, lines: old.lines.concat(fresh.lines) };
 }
