@@ -50,7 +50,7 @@ export class Signatures {
     for (const trusted of usual ? new Set([usual, ...keys]) : keys) {
       if (!bytes || !(await this.#verify(message, trusted.key, bytes))) continue;
       this.#lastUsed.set(actor, trusted.record.key_id);
-      return standingOf(trusted);
+      return this.#credentials.use(`key:${trusted.record.key_id}`);
     }
     // With no key that could have worked, the earlier gate is the one that fails.
     if (keys.map(standingOf).every(isRefusal)) return standingOf(newest);

@@ -5,9 +5,10 @@ import { FRESH_MS, type Store } from '../store/store.ts';
 import { Agents } from './agents.ts';
 import { Issuer } from './issuer.ts';
 import { Keys, type TrustedKey } from './keys.ts';
+import { LastUses } from './last-uses.ts';
 import { type Lease, Leases } from './leases.ts';
 import { lapseOf } from './lifetime.ts';
-import type { Principal } from './principal.ts';
+import type { Actor, Principal } from './principal.ts';
 import { Shadows } from './shadows.ts';
 import { Tokens } from './tokens.ts';
 
@@ -19,6 +20,7 @@ export class Credentials {
   readonly leases: Leases;
   readonly issuer: Issuer;
   readonly shadows: Shadows;
+  readonly lastUses: LastUses;
   readonly #store: Store;
 
   static async open(store: Store, log: AuditLog, home: Home): Promise<Credentials> {
@@ -29,12 +31,13 @@ export class Credentials {
       leases: await Leases.open(store, log),
       issuer: await Issuer.open(store, log, home),
       shadows: await Shadows.open(store, log),
+      lastUses: await LastUses.open(store),
     });
   }
 
   private constructor(
     store: Store,
-    parts: Pick<Credentials, 'keys' | 'tokens' | 'agents' | 'leases' | 'issuer' | 'shadows'>,
+    parts: Pick<Credentials, 'keys' | 'tokens' | 'agents' | 'leases' | 'issuer' | 'shadows' | 'lastUses'>,
   ) {
     this.#store = store;
     this.keys = parts.keys;
@@ -43,9 +46,11 @@ export class Credentials {
     this.leases = parts.leases;
     this.issuer = parts.issuer;
     this.shadows = parts.shadows;
+    this.lastUses = parts.lastUses;
   }
 
-  async ofBearer(token: string): Promise<Principal | Refusal> {
+  /** The refusal of a token that is known says whose it is. */
+  async ofBearer(token: string): Promise<Principal | (Refusal & { readonly holder?: Actor | undefined })> {
     // With the store away nothing can be decided or read, so a view that is out of date lets nobody do anything.
     const lookWithin = (ms: number) =>
       this.#store
@@ -54,8 +59,17 @@ export class Credentials {
         .then(() => this.#named(token));
     // One that is not known may have been made by another daemon a moment ago.
     const credential = (await lookWithin(FRESH_MS)) ?? (await lookWithin(0));
-    if (credential) return this.current(credential);
-    return refuse('KEY_NOT_TRUSTED', 'this token is not known; `bailiff tokens add ACTOR` makes one');
+    if (!credential) return refuse('KEY_NOT_TRUSTED', 'this token is not known; `bailiff tokens add ACTOR` makes one');
+    const who = this.use(credential);
+    const [kind, id = ''] = credential.split(':');
+    return isRefusal(who) ? { ...who, holder: kind === 'lease' ? this.leases.get(id) : this.tokens.get(id) } : who;
+  }
+
+  /** As `current`, for a credential with which its holder is doing something now. */
+  use(credential: string): Principal | Refusal {
+    const who = this.current(credential);
+    if (!isRefusal(who) && !credential.startsWith('lease:')) this.lastUses.note(credential);
+    return who;
   }
 
   /**
@@ -88,8 +102,8 @@ export class Credentials {
     return this.issuer.sign({ ...usual, scope: scopes?.join(' ') ?? '', tenant, acting_for, act, ...claims });
   }
 
-  close(): Promise<void> {
-    return this.shadows.close();
+  async close(): Promise<void> {
+    await Promise.all([this.shadows.close(), this.lastUses.close()]);
   }
 
   async #named(token: string): Promise<string | undefined> {

@@ -12,6 +12,7 @@ import { loginText } from '../protocol/json/canonical.ts';
 import { isMethod } from '../protocol/method.ts';
 import { VERSION } from '../protocol/version.ts';
 import { FRESH_MS } from '../store/store.ts';
+import { identifyBearer } from './identify-bearer.ts';
 import { cursorSchema } from './methods/audit.ts';
 import { paramsOf } from './methods/method.ts';
 import { METHOD_TABLE } from './methods/table.ts';
@@ -108,7 +109,7 @@ export class Caller {
       throw new BailiffError('UNAUTHENTICATED', 'call hello first; each challenge is good for one login');
     const who =
       'token' in params
-        ? await credentials.ofBearer(params.token)
+        ? await identifyBearer(this.#bailiff, params.token, 'login')
         : await gates.signatures.signerOf({
             ...params,
             keyId: params.key_id,
@@ -124,7 +125,7 @@ export class Caller {
       );
     }
     const { credential, ...shown } = who;
-    this.#identify = () => credentials.current(credential);
+    this.#identify = () => credentials.use(credential);
     return shown;
   }
 

@@ -124,7 +124,7 @@ function localAgent({ paths, credentials }: Bailiff): Principal {
   } catch {
     throw new Error(`the key of ${LOCAL_AGENT} cannot be read in ${paths.folder}; run \`bailiff init\` in the project`);
   }
-  const principal = credentials.current(`key:${keyId}`);
+  const principal = credentials.use(`key:${keyId}`);
   if (isRefusal(principal)) throw new Error(principal.reason);
   return principal;
 }

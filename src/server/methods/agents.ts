@@ -4,6 +4,7 @@ import type { Agent } from '../../identity/agents.ts';
 import type { Identity } from '../../identity/findings.ts';
 import { type Held, takeInventory } from '../../identity/inventory.ts';
 import { issueWorkloadToken } from '../../identity/issue-tokens.ts';
+import { requireOperatorLeft } from '../../identity/lock-out.ts';
 import { actorKey, covers, hasTenant, hasWorkspace, tenantOf } from '../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../protocol/errors.ts';
 import { findById } from '../../protocol/short-id.ts';
@@ -28,9 +29,12 @@ export const agentDetails = z.object({
 });
 
 const statusSetter = (status: Agent['status']) =>
-  method('operator', named, (call, params) =>
-    call.bailiff.credentials.agents.setStatus(agentOf(call, params), status, call.principal.actor),
-  );
+  method('operator', named, (call, params) => {
+    const [{ credentials }, agent] = [call.bailiff, agentOf(call, params)];
+    if (status !== 'active')
+      requireOperatorLeft(credentials, call.principal, (record) => actorKey(record) === actorKey(agent));
+    return credentials.agents.setStatus(agent, status, call.principal.actor);
+  });
 
 export const AGENT_METHODS = {
   'agents.add': method(

@@ -4,6 +4,7 @@ import { LOCAL_AGENT } from '../../home/paths.ts';
 import { enrol, localKeyId, rotate } from '../../identity/enrolment.ts';
 import type { KeyRecord } from '../../identity/keys.ts';
 import { type Lifetime, stateOf } from '../../identity/lifetime.ts';
+import { requireOperatorLeft } from '../../identity/lock-out.ts';
 import { covers, EVERY, type Grant } from '../../identity/principal.ts';
 import type { TokenRecord } from '../../identity/tokens.ts';
 import { BailiffError } from '../../protocol/errors.ts';
@@ -33,18 +34,24 @@ export const CREDENTIAL_METHODS = {
     },
   ),
   'keys.list': method('operator', z.object({}), (call) => ({
-    keys: managed(call, call.bailiff.credentials.keys.all()).map(withState),
+    keys: managed(call, call.bailiff.credentials.keys.all()).map((key) => ({
+      ...withState(key),
+      last_used_at: call.bailiff.credentials.lastUses.of(`key:${key.key_id}`),
+    })),
   })),
   'keys.revoke': method('operator', id, async (call, params) => {
     const { keys } = call.bailiff.credentials;
-    return withState(await keys.revoke(oneOf(call, keyOf(call, params.id), 'key', params.id), call.principal.actor));
+    const key = oneOf(call, keyOf(call, params.id), 'key', params.id);
+    requireOperatorLeft(call.bailiff.credentials, call.principal, (record) => record === key);
+    return withState(await keys.revoke(key, call.principal.actor));
   }),
   'keys.expire': method('operator', id.extend({ expires_at: time }), async (call, params) => {
     const { keys } = call.bailiff.credentials;
     const changes = { expires_at: params.expires_at ?? new Date().toISOString() };
-    return withState(
-      await keys.change(oneOf(call, keyOf(call, params.id), 'key', params.id), changes, call.principal.actor),
-    );
+    const key = oneOf(call, keyOf(call, params.id), 'key', params.id);
+    if (stateOf({ ...key, ...changes }) === 'expired')
+      requireOperatorLeft(call.bailiff.credentials, call.principal, (record) => record === key);
+    return withState(await keys.change(key, changes, call.principal.actor));
   }),
   'keys.rotate': method('operator', rotateParams, (call, params) => {
     const {
@@ -70,7 +77,10 @@ export const CREDENTIAL_METHODS = {
     return { token, ...shownToken(record) };
   }),
   'tokens.list': method('operator', z.object({}), (call) => ({
-    tokens: managed(call, call.bailiff.credentials.tokens.all()).map(shownToken),
+    tokens: managed(call, call.bailiff.credentials.tokens.all()).map((token) => ({
+      ...shownToken(token),
+      last_used_at: call.bailiff.credentials.lastUses.of(`token:${token.token_id}`),
+    })),
   })),
   'tokens.rotate': method(
     'operator',
@@ -83,17 +93,10 @@ export const CREDENTIAL_METHODS = {
   ),
   'tokens.revoke': method('operator', id, async (call, params) => {
     const { tokens } = call.bailiff.credentials;
-    return shownToken(
-      await tokens.revoke(
-        oneOf(
-          call,
-          findById(managed(call, tokens.all()), (token) => token.token_id, params.id),
-          'token',
-          params.id,
-        ),
-        call.principal.actor,
-      ),
-    );
+    const found = findById(managed(call, tokens.all()), (token) => token.token_id, params.id);
+    const token = oneOf(call, found, 'token', params.id);
+    requireOperatorLeft(call.bailiff.credentials, call.principal, (record) => record === token);
+    return shownToken(await tokens.revoke(token, call.principal.actor));
   }),
 } satisfies Record<string, Method>;
 
