@@ -1,6 +1,7 @@
 import { maySee, type Principal, requireRole } from '../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/result.ts';
+import { shortId } from '../../protocol/short-id.ts';
 import { type ApprovalScope, type Hold, isExpired, type Review } from '../../review/holds.ts';
 import { FRESH_MS } from '../../store/store.ts';
 import type { Action } from '../action.ts';
@@ -55,6 +56,8 @@ export async function review(
   if (obstacle) throw new BailiffError('CONFLICT', `${obstacle}. The action is still held, and can be approved then`);
   if (scope && outcome === 'approved' && isOpen) await widenApproval(deps, principal, action, shown, scope);
   const decided = shown && (await decideHold(deps, action, shown, decision, signal));
+  if (decided && scope === 'always' && outcome === 'approved')
+    await approveAlike(deps, principal, id, action.workspace);
   if (decided) return decided;
 
   const deadline = performance.now() + PICK_UP_MS;
@@ -63,6 +66,22 @@ export async function review(
   const result = await deps.actions.wait(action, answered, signal);
   const message = 'this decision changed nothing: the action is not held as it was shown, or was decided already';
   return { ...result, warnings: [...(result.warnings ?? []), { code: 'ALREADY_DECIDED', message }] };
+}
+
+/** A rule has just been added. The connections that waited only for the lack of it go on too, in the same reviewer's name. */
+async function approveAlike(deps: EngineDeps, principal: Principal, first: string, root?: string): Promise<void> {
+  const note = `along with ${shortId(first)}, whose new rule allows this too`;
+  const approve = async ({ id, revision }: Hold): Promise<void> => {
+    const [request, action] = [deps.nested.pending.get(id), await deps.actions.find(id)];
+    if (!request?.repeats || request.needsPerson || !action) return;
+    const { decision, observed } = await deps.nested.requesterFor(action).predict(request);
+    if (decision === 'allow' && !observed) await review(deps, principal, 'approved', { id, revision, note });
+  };
+  const waiting = pendingHolds(deps, principal).filter(
+    (hold) => hold.workspace === root && hold.reason_code === 'NO_RULE',
+  );
+  // One that cannot be approved now stays in the queue.
+  await Promise.allSettled(waiting.map(approve));
 }
 
 /** Takes up a hold again whose approval found its files changed. Only the daemon with the workspace has its changes. */
