@@ -9,6 +9,8 @@ export type Cursor = Readonly<Record<string, number>>;
 export interface Selection {
   readonly filter?: EntryFilter;
   readonly maySee?: (entry: Entry) => boolean;
+  /** A search goes back no further than this. */
+  readonly downTo?: Cursor;
 }
 
 const STRETCH = 256;
@@ -18,6 +20,40 @@ const POLL_MS = 200;
 
 export async function endOfLog(store: Store): Promise<Cursor> {
   return Object.fromEntries((await store.heads()).map(({ chain, seq }) => [chain, seq]));
+}
+
+/** The place of a chain's first entry at or after a time, or the one after its last. */
+export async function placeAt(store: Store, chain: string, timeMs: number): Promise<number> {
+  let [low, high] = [1, ((await endOfLog(store))[chain] ?? 0) + 1];
+  while (low < high) {
+    const seq = Math.floor((low + high) / 2);
+    const [entry] = parse(await store.entries({ chain, from: seq, to: seq, limit: 1 }));
+    // One that is missing has been archived, and so is older than any that is here.
+    if (entry && Date.parse(entry.ts) >= timeMs) high = seq;
+    else low = seq + 1;
+  }
+  return low;
+}
+
+/** The entries after one cursor and up to another. Undefined if they are more than `most`. */
+export async function entriesBetween(
+  store: Store,
+  after: Cursor,
+  upTo: Cursor,
+  most: number,
+): Promise<Entry[] | undefined> {
+  const chains = Object.entries(upTo).map(([chain, last]) => ({ chain, first: (after[chain] ?? 0) + 1, last }));
+  if (chains.reduce((sum, { first, last }) => sum + last - first + 1, 0) > most) return undefined;
+  const entries: Entry[] = [];
+  for (const { chain, first, last } of chains) {
+    for (let from = first; from <= last; from += STRETCH) {
+      if (from > first) await setImmediate();
+      entries.push(
+        ...parse(await store.entries({ chain, from, to: Math.min(last, from + STRETCH - 1), limit: STRETCH })),
+      );
+    }
+  }
+  return entries;
 }
 
 /**
@@ -86,12 +122,13 @@ export async function search(
 ): Promise<Page> {
   const containing = requiredTexts(selection.filter ?? {});
   const deadline = performance.now() + budgetMs;
+  const firstOf = (chain: string): number => selection.downTo?.[chain] ?? 1;
   const readers = Object.entries(upTo).map(([chain, to]) => ({ chain, to, ready: [] as Entry[] }));
   const entries: Entry[] = [];
   while (entries.length < limit) {
-    const dry = readers.find(({ to, ready }) => ready.length === 0 && to > 0);
+    const dry = readers.find(({ chain, to, ready }) => ready.length === 0 && to >= firstOf(chain));
     if (dry) {
-      const from = Math.max(1, dry.to - SEARCH_STRETCH + 1);
+      const from = Math.max(firstOf(dry.chain), dry.to - SEARCH_STRETCH + 1);
       const range = { chain: dry.chain, from, to: dry.to, limit: STRETCH, newestFirst: true, containing };
       const lines = await store.entries(range);
       const found = parse(lines);
@@ -106,7 +143,9 @@ export async function search(
     if (!entry) break;
     entries.push(entry);
   }
-  const rest = readers.map(({ chain, to, ready }) => [chain, ready[0]?.seq ?? to] as const).filter(([, to]) => to > 0);
+  const rest = readers
+    .map(({ chain, to, ready }) => [chain, ready[0]?.seq ?? to] as const)
+    .filter(([chain, to]) => to >= firstOf(chain));
   return { entries, next: rest.length > 0 ? Object.fromEntries(rest) : undefined };
 }
 

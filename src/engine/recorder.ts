@@ -11,7 +11,7 @@ import { type Action, type ActionHeader, type ActionState, type Judgement, resul
 
 const KEPT_EFFECTS = 500;
 const KEPT_JUDGEMENTS = 200;
-const KEPT_CHANGES = 100;
+export const KEPT_CHANGES = 100;
 const LOGGED_EFFECTS = 50;
 
 /** An action while it is in hand. Each step of it is one entry, committed together with its stored state. */
@@ -106,12 +106,13 @@ export class ActionRecorder {
     output,
     warnings,
   }: ActionState): Omit<Event, 'type'> {
-    const { id, actor, tenant, workspace, confidence } = this.header;
+    const { id, actor, tenant, workspace, session, confidence } = this.header;
     return {
       id,
       actor,
       tenant: loggedTenant(tenant),
       workspace,
+      session,
       intent: this.intent.name,
       subject: subjectOf(this.intent),
       decision,
@@ -133,8 +134,8 @@ export class ActionRecorder {
   }
 
   #particulars(): Partial<Event> {
-    const { method, request_id, credential, acting_for, session } = this.header;
-    return { method, request_id, key: credential, acting_for, session, payload: this.intent.payload };
+    const { method, request_id, credential, acting_for } = this.header;
+    return { method, request_id, key: credential, acting_for, payload: this.intent.payload };
   }
 
   #stored(result: Result, audit: AuditRef): Write[] {

@@ -24,6 +24,11 @@ export interface Entry extends Event, AuditRef {
   readonly ts: string;
 }
 
+/** A proposal that was refused at a gate has a decision too, but it became no action, and so has no payload. */
+export function isOfAction({ type, payload }: Event): boolean {
+  return type === 'outcome' || type === 'review' || (type === 'decision' && payload !== undefined);
+}
+
 /** A writer's signed statement of how far its chain goes. */
 export interface Checkpoint extends AuditRef {
   readonly type: 'checkpoint';

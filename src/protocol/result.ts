@@ -24,6 +24,8 @@ export interface FileDiff extends Change {
   readonly patch?: string;
   /** What the patch does not show, and why: a mode, a link's target, binary or huge content, a withheld file. */
   readonly note?: string;
+  /** Where renames were asked for: the name that the file had. */
+  readonly from?: string;
 }
 
 export interface Warning {

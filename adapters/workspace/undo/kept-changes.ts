@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
-import type { KeptChanges } from '../../../src/engine/history/kept-changes.ts';
+import type { KeptChanges, RevertRequest } from '../../../src/engine/history/kept-changes.ts';
 import { isBuildOutput } from '../../../src/protocol/build-output.ts';
+import type { Change } from '../../../src/protocol/result.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { pathFilter } from '../../../src/protocol/text/path-filter.ts';
 import { explained } from '../../paths/failures.ts';
-import { byPath } from '../../paths/names.ts';
+import { byPath, parentOf, shown } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
 import { withWalker } from '../../paths/walker.ts';
 import type { ChangesetFolder, PhaseFolders } from '../changeset/folder.ts';
@@ -15,7 +16,7 @@ import { gitWorkOf } from './git-work.ts';
 import type { Records } from './net-changes.ts';
 import { netDiff } from './net-diff.ts';
 import { netPatch } from './net-patch.ts';
-import { rewind } from './rewind.ts';
+import { type Move, rewind } from './rewind.ts';
 import { fillFromMoves } from './stage-moves.ts';
 import { type StoredChangeset, type Timeline, timelineOf } from './timeline.ts';
 
@@ -68,16 +69,40 @@ export async function keptChanges(
           new ObjectStore({ ...given, folders: [names.onDisk(`${folder}/objects`)] });
         return gitWorkOf(records, objectsOf).finally(() => scratch.drop());
       }),
-    revert: ({ id, except, paths, merge }) =>
+    plan: (request) =>
+      withRecords('work out the undo', async (records, pace) => {
+        const { moves, ...rest } = await movesFor(records, request, pace);
+        return { ...rest, changes: changesOf(moves) };
+      }),
+    revert: ({ id, ...request }) =>
       withRecords('stage the undo', async (records, pace) => {
-        const isChosen = paths && pathFilter(paths);
-        const isLeft = (path: string) => except.some((top) => isWithin(top, path)) || isChosen?.(path) === false;
-        const { moves, obstacles, warnings } = await rewind(records, { isLeft, merge }, pace);
-        if (obstacles.length === 0)
-          return { changeset: await stageChangeset({ ...context, id }, fillFromMoves(moves)), warnings };
-        return { obstacles: [...new Map(obstacles.map((it) => [it.path, it])).values()].sort(byPath) };
+        const { moves, obstacles, warnings } = await movesFor(records, request, pace);
+        if (obstacles.length > 0) return { obstacles };
+        return { changeset: await stageChangeset({ ...context, id }, fillFromMoves(moves)), warnings };
       }),
   };
+}
+
+async function movesFor(records: Records, { except, paths, merge }: Omit<RevertRequest, 'id'>, pace: Pace) {
+  const isChosen = paths && pathFilter(paths);
+  const isLeft = (path: string) => except.some((top) => isWithin(top, path)) || isChosen?.(path) === false;
+  const { obstacles, ...rest } = await rewind(records, { isLeft, merge }, pace);
+  return { ...rest, obstacles: [...new Map(obstacles.map((it) => [it.path, it])).values()].sort(byPath) };
+}
+
+/** As a changeset lists them: a folder that comes or goes is named only if nothing in it is. */
+function changesOf(moves: ReadonlyMap<string, Move>): Change[] {
+  const made = [...moves].filter(([, { present, target }]) => present !== target);
+  const filled = new Set(made.map(([path]) => parentOf(path)));
+  return made
+    .filter(([path, { present, target }]) => (present && target) || !filled.has(path))
+    .map(
+      ([path, move]): Change => ({
+        path: shown(path),
+        op: !move.present ? 'create' : move.target ? 'modify' : 'delete',
+      }),
+    )
+    .sort(byPath);
 }
 
 /** The commits at or after a time that still have their undo data, oldest first, less those that are `known`. */

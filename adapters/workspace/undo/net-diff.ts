@@ -8,6 +8,7 @@ import { diffsOf } from '../changeset/diff.ts';
 import type { Entry } from '../changeset/entries.ts';
 import { generatedFinder } from './generated.ts';
 import { contentLeftBy, type NetChange, netChangesAt, type Records } from './net-changes.ts';
+import { findRenames } from './renames.ts';
 
 /** The paths that were asked for, sorted, and the generated folders and files that are left out of them. */
 export async function pathsOf({ timeline, walker }: Records, { paths, sources_only }: DiffRequest, pace: Pace) {
@@ -38,14 +39,23 @@ export async function netDiff(records: Records, request: DiffRequest, pace: Pace
   }
   const filled = new Set(changes.map(({ path }) => parentOf(path)));
   const named = request.paths?.filter((top) => toolFolderOf(`${top}/`) !== undefined) ?? [];
-  const { listed, folded } = fold(
+  const { listed: all, folded } = fold(
     changes.filter(({ path, before, after }) => (before && after) || !filled.has(path)),
     ({ path }) =>
       named.some((top) => isWithin(top, shown(path))) || (request.sources_only !== undefined && !isInGit(path)),
   );
 
+  const renames = await findRenames(records, request.renames ? all : [], request.mayRead, pace);
+  const oldNames = new Set(renames.values());
+  const listed = all.filter((change) => !oldNames.has(change));
   const sources = new Map<Entry, NetChange>(
-    listed.map((it) => [{ path: it.path, before: it.before?.state, after: it.after?.state, implied: false }, it]),
+    listed.map((change) => {
+      const { path, after, before = renames.get(change)?.before } = change;
+      return [
+        { path, before: before?.state, after: after?.state, implied: false },
+        { path, before, after },
+      ];
+    }),
   );
   const contentOf = async (entry: Entry, side: 'before' | 'after') => {
     const change = sources.get(entry);
@@ -53,7 +63,9 @@ export async function netDiff(records: Records, request: DiffRequest, pace: Pace
   };
   const files = await diffsOf([...sources.keys()], contentOf, request.mayRead, pace);
   return {
-    files: files.map((file, index) => {
+    files: files.map((diff, index) => {
+      const old = listed[index] && renames.get(listed[index]);
+      const file = old ? { ...diff, from: shown(old.path) } : diff;
       if (listed[index - 1]?.path !== listed[index]?.path) return file;
       return { ...file, note: ['after an edit that is not shown', file.note].filter(Boolean).join('; ') };
     }),

@@ -47,9 +47,9 @@ export function patchLines(patch: string): string[] {
     });
 }
 
-function changeLine({ op, path }: Change, width = 0): string {
+function changeLine({ op, path, from }: FileDiff, width = 0): string {
   const [style, mark] = MARKS[op];
-  return `${paint(style, mark)} ${visible(path).padEnd(width)}`;
+  return `${paint(style, mark)} ${visible(from === undefined ? path : `${from} → ${path}`).padEnd(width)}`;
 }
 
 function noteOf({ note }: FileDiff): string | undefined {

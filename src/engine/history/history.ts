@@ -1,22 +1,24 @@
 import { hasRole, type Principal } from '../../identity/principal.ts';
 import { BailiffError, errorOf, isRefusal } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/result.ts';
-import { actionIdAt, newActionId } from '../action.ts';
+import { newActionId } from '../action.ts';
 import { type EngineDeps, scopeOf } from '../deps.ts';
 import { readingRights } from '../inspect.ts';
 import { runAction } from '../lifecycle.ts';
 import type { Run } from '../runs.ts';
 import { undoOf } from '../sources/undo.ts';
+import { ActionIndex } from './action-index.ts';
 import { type Allowance, type AllowRequest, allow } from './allow.ts';
 import type { DiffRequest, NetDiff, PatchPage } from './kept-changes.ts';
+import { previewUndo, type UndoPreview } from './preview.ts';
 import { type RevertOptions, revertOf } from './revert.ts';
-import { searchActions } from './search.ts';
+import { listRows, type RowPage, type RowQuery } from './rows.ts';
+import { pageOfActions } from './search.ts';
 import { rootAround, type Selected, type Selection, select, wasCommitted } from './selection.ts';
-import { requireSession } from './sessions.ts';
+import { requireSession, type SessionSpan, spanOf } from './sessions.ts';
 import { type ActionSummary, summaryOf } from './summary.ts';
-
-const LOG_BUDGET_MS = 1000;
-const FIRST_STRETCH_MS = 3_600_000;
+import type { SessionTotals } from './totals.ts';
+import { Undone } from './undone.ts';
 
 export interface LogQuery extends Pick<Selection, 'session' | 'since' | 'workspace'> {
   /** The `next` of the page before. */
@@ -53,9 +55,11 @@ export interface DiffHeading extends Selection {
 /** Looks back: what was done, what it came to, and the way back. */
 export class History {
   readonly #deps: EngineDeps;
+  readonly #index: ActionIndex;
 
   constructor(deps: EngineDeps) {
     this.#deps = deps;
+    this.#index = new ActionIndex(deps);
   }
 
   async log(principal: Principal, { limit, since, ...query }: LogQuery): Promise<LogPage> {
@@ -65,25 +69,27 @@ export class History {
     const workspace = span ? undefined : around;
     const sinceMs = Math.max(span?.sinceMs ?? 0, since === undefined ? 0 : Date.parse(since));
     const about = { workspace, session: span?.session };
-    const actions: ActionSummary[] = [];
-    const deadline = performance.now() + LOG_BUDGET_MS;
-    // Where few actions match, a search would read the whole log. So it goes back in ever longer stretches of time.
-    let before = query.before ?? span?.before;
-    for (let agoMs = FIRST_STRETCH_MS; ; agoMs *= 2) {
-      const fromMs = Math.max(sinceMs, Date.now() - agoMs);
-      if (before !== undefined && before <= actionIdAt(fromMs) && fromMs > sinceMs) continue;
-      for await (const action of searchActions(deps.store, principal, {
-        ...about,
-        sinceMs: fromMs,
-        before,
-        withUndos: true,
-      })) {
-        if (actions.push(await summaryOf(deps.store, action)) === limit) return { actions, ...about, next: action.id };
-      }
-      if (fromMs === sinceMs) return { actions, ...about };
-      before = actionIdAt(fromMs);
-      if (performance.now() > deadline) return { actions, ...about, next: before };
+    const filter = { ...about, sinceMs, before: query.before ?? span?.before, withUndos: true };
+    const { actions, next } = await pageOfActions(deps.store, principal, filter, limit);
+    const summaries: ActionSummary[] = [];
+    for (const action of actions) summaries.push(await summaryOf(deps.store, action));
+    return { actions: summaries, ...about, next };
+  }
+
+  rows(principal: Principal, query: RowQuery): Promise<RowPage> {
+    return listRows(this.#deps, this.#index, principal, query);
+  }
+
+  /** In the order of `ids`, and each with its session's whole id. */
+  async totals(principal: Principal, ids: readonly string[]): Promise<(SessionTotals & { session: string })[]> {
+    const records = new Map((await this.#deps.sessions.list(principal)).map((record) => [record.id, record]));
+    const spans: SessionSpan[] = [];
+    for (const id of ids) {
+      const record = records.get(id);
+      spans.push(record ? spanOf(record) : await requireSession(this.#deps, principal, id));
     }
+    const totals = await this.#index.totals(principal, spans);
+    return totals.map((each, at) => ({ ...each, session: spans[at]?.session ?? '' }));
   }
 
   async diff(principal: Principal, query: DiffQuery): Promise<DiffHeading & NetDiff> {
@@ -100,20 +106,40 @@ export class History {
   /** Reverts the selected actions as one new action, whole or not at all. */
   async undo(principal: Principal, selection: Selection, options: RevertOptions = {}): Promise<Result> {
     const deps = this.#deps;
-    const selected = await select(deps, principal, selection);
-    if (selected.actions.length + selected.archived.length === 0 || selected.workspace === undefined) {
-      const when = selected.selection.session
-        ? 'that session changed no file'
-        : 'no action has changed a file since then';
-      throw new BailiffError('NOT_FOUND', `there is nothing to undo: ${when}`);
-    }
+    const selected = await this.#undoable(principal, selection);
     const revert = revertOf(deps, principal, selected, options);
     const work = (run: Run) => runAction(deps, undoOf(deps, run, principal, revert));
     return deps.runs.begin(newActionId(), work).answer;
   }
 
+  async preview(principal: Principal, selection: Selection, options: RevertOptions): Promise<UndoPreview> {
+    const selected = await this.#undoable(principal, selection);
+    const ids = selected.actions.map(({ id }) => id);
+    const kept = await this.#deps.changesets.kept(this.#scopeOf(principal, selected), ids, 'committed');
+    return previewUndo(this.#deps, principal, selected, kept, options);
+  }
+
   allow(principal: Principal, request: AllowRequest): Promise<Allowance> {
     return allow(this.#deps, principal, request);
+  }
+
+  async #undoable(principal: Principal, selection: Selection): Promise<Selected> {
+    const selected = await select(this.#deps, principal, selection);
+    const { session, since, from } = selected.selection;
+    const nothing = (why: string) => new BailiffError('NOT_FOUND', `there is nothing to undo: ${why}`);
+    if (selected.actions.length + selected.archived.length === 0 || selected.workspace === undefined)
+      throw nothing(session ? 'that session changed no file' : 'no action has changed a file since then');
+    if (session === undefined || (since ?? from) === undefined) return selected;
+
+    // Going back through steps that were taken back along with earlier ones would bring the earlier ones' files back.
+    const firstMs = selected.actions.reduce(
+      (first, { created_at }) => Math.min(first, Date.parse(created_at)),
+      Date.now(),
+    );
+    const undone = new Undone(await this.#index.undosSince(firstMs));
+    const actions = selected.actions.filter((action) => undone.stateOf(action) !== 'all');
+    if (actions.length === 0) throw nothing('it has been undone already');
+    return { ...selected, actions };
   }
 
   async #read(principal: Principal, query: DiffQuery) {
@@ -138,8 +164,9 @@ export class History {
       held,
       until,
     };
+    const { paths, sources_only, renames } = query;
     const mayRead = readingRights(this.#deps, principal, workspace);
-    return { heading, kept, request: { mayRead, paths: query.paths, sources_only: query.sources_only } };
+    return { heading, kept, request: { mayRead, paths, sources_only, renames } };
   }
 
   #scopeOf(principal: Principal, { workspace = '', actions }: Selected) {

@@ -1,5 +1,5 @@
 import type { FoldedFolder } from '../../protocol/folded.ts';
-import type { FileDiff, Warning } from '../../protocol/result.ts';
+import type { Change, FileDiff, Warning } from '../../protocol/result.ts';
 import type { Changeset, MayRead } from '../changeset.ts';
 
 export interface DiffRequest {
@@ -8,6 +8,8 @@ export interface DiffRequest {
   readonly paths?: readonly string[] | undefined;
   /** True leaves out installed packages and ignored build output, and false lists them. Otherwise packages are folded. */
   readonly sources_only?: boolean | undefined;
+  /** A deleted file that lives on under another name is one change, which has `from`. A patch ignores this. */
+  readonly renames?: boolean | undefined;
 }
 
 export interface NetDiff {
@@ -46,6 +48,13 @@ export interface RevertRequest {
   readonly merge?: boolean | undefined;
 }
 
+/** What a revert would come to, if its obstacles were not there. */
+export interface RevertPlan {
+  readonly changes: readonly Change[];
+  readonly obstacles: readonly Obstacle[];
+  readonly warnings: readonly Warning[];
+}
+
 export interface StagedUndo {
   readonly changeset: Changeset;
   /** They say what stays. */
@@ -62,6 +71,7 @@ export interface KeptChanges {
   patch(request: DiffRequest & { readonly from?: string }): Promise<PatchPage>;
   /** What they did in git, in sentences. */
   gitWork(): Promise<string[]>;
+  plan(request: Omit<RevertRequest, 'id'>): Promise<RevertPlan>;
   /** One changeset that reverts them all. It is empty if everything is back already. */
   revert(request: RevertRequest): Promise<StagedUndo | { readonly obstacles: readonly Obstacle[] }>;
 }

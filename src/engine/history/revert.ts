@@ -10,7 +10,7 @@ import { type Selected, wasCommitted } from './selection.ts';
 
 const NAMED_OBSTACLES = 5;
 const LISTED_OBSTACLES = 1000;
-const OUTPUT_LEFT = {
+export const OUTPUT_LEFT = {
   code: 'OUTPUT_NOT_UNDONE',
   message: 'build output and installed packages were not put back, since their undo data was dropped; build them again',
 };
@@ -37,22 +37,20 @@ export class UndoBlocked extends ActionError {
 }
 
 export function revertOf(deps: EngineDeps, principal: Principal, selected: Selected, options: RevertOptions): Revert {
-  const { selection, workspace, actions, archived } = selected;
+  const { selection, workspace, actions } = selected;
   const { except = [], paths, merge, dry_run: dryRun = false } = options;
 
   async function stageAll(kept: KeptChanges, id: string): Promise<StagedUndo> {
-    const missing = new Set(kept.missing);
-    const lost = actions.findLast((action) => missing.has(action.id) && wasCommitted(action))?.id ?? archived.at(-1);
-    if (lost !== undefined) {
-      const cause = 'has been archived, or its undo data passed the limits under `undo:` in config.yaml';
-      throw new ActionError('NOT_FOUND', `nothing was undone, since action ${shortId(lost)} ${cause}`);
-    }
+    requireUndoData(kept, selected);
     const staged = await unlessBlocked(kept, id);
     if (staged.changeset.changes.length > 0) return staged;
     await staged.changeset.discard();
-    const why = paths
-      ? `no file that matches ${paths.join(' or ')} differs from what it was before`
-      : 'every file is as it was before';
+    const which = paths ? `no file that matches ${paths.join(' or ')} differs from what it was before` : undefined;
+    const left = except.length > NAMED_OBSTACLES ? `the ${except.length} paths` : except.join(', ');
+    const why =
+      except.length > 0
+        ? `apart from ${left}, which you chose to leave, ${which ?? 'no file differs from what it was before'}`
+        : (which ?? 'every file is as it was before');
     throw new ActionError(
       'NOT_FOUND',
       [`there is nothing to undo: ${why}`, ...staged.warnings.map(({ message }) => message)].join('; '),
@@ -95,8 +93,20 @@ export function revertOf(deps: EngineDeps, principal: Principal, selected: Selec
   };
 }
 
+export function requireUndoData(kept: KeptChanges, { actions, archived }: Selected): void {
+  const missing = new Set(kept.missing);
+  const lost = actions.findLast((action) => missing.has(action.id) && wasCommitted(action))?.id ?? archived.at(-1);
+  if (lost === undefined) return;
+  const cause = 'has been archived, or its undo data passed the limits under `undo:` in config.yaml';
+  throw new ActionError('NOT_FOUND', `nothing was undone, since action ${shortId(lost)} ${cause}`);
+}
+
 /** A person's own files come first. An action is named only to someone who may see it. */
-async function asSeenBy({ actions }: EngineDeps, principal: Principal, all: readonly Obstacle[]): Promise<Obstacle[]> {
+export async function asSeenBy<Item extends Obstacle>(
+  { actions }: EngineDeps,
+  principal: Principal,
+  all: readonly Item[],
+): Promise<Item[]> {
   const hidden = new Set<string | undefined>();
   for (const id of new Set(all.flatMap(({ by }) => by ?? []))) {
     const action = await actions.find(id);

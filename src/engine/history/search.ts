@@ -5,6 +5,8 @@ import type { Store } from '../../store/store.ts';
 import { type Action, actionIdAt } from '../action.ts';
 
 const PAGE = 200;
+const BUDGET_MS = 1000;
+const FIRST_STRETCH_MS = 3_600_000;
 
 /** Every member that is given must match. */
 export interface ActionFilter {
@@ -20,12 +22,48 @@ export interface ActionFilter {
   readonly containing?: readonly string[];
 }
 
-/** The actions that a principal may see, newest first. */
-export async function* searchActions(store: Store, principal: Principal, filter: ActionFilter): AsyncGenerator<Action> {
+export interface ActionPage {
+  readonly actions: readonly Action[];
+  /** The `before` of the next page. It is absent at the start of the log. */
+  readonly next?: string | undefined;
+}
+
+/** The newest that `accept` takes. A search that finds little gives a short page after about a second. */
+export async function pageOfActions(
+  store: Store,
+  principal: Principal,
+  { sinceMs = 0, before, ...filter }: ActionFilter,
+  limit: number,
+  accept: (action: Action) => boolean = () => true,
+): Promise<ActionPage> {
+  const actions: Action[] = [];
+  const deadline = performance.now() + BUDGET_MS;
+  // Where few actions match, a search would read the whole log. So it goes back in ever longer stretches of time.
+  for (let agoMs = FIRST_STRETCH_MS; ; agoMs *= 2) {
+    const fromMs = Math.max(sinceMs, Date.now() - agoMs);
+    if (before !== undefined && before <= actionIdAt(fromMs) && fromMs > sinceMs) continue;
+    for await (const action of searchActions(store, principal, { ...filter, sinceMs: fromMs, before })) {
+      const isOver = accept(action)
+        ? actions.push({ ...action, judgements: [] }) === limit
+        : performance.now() > deadline;
+      if (isOver) return { actions, next: action.id };
+    }
+    if (fromMs === sinceMs) return { actions };
+    before = actionIdAt(fromMs);
+    if (performance.now() > deadline) return { actions, next: before };
+  }
+}
+
+/** The actions that a principal may see, or without one all of them, newest first. */
+export async function* searchActions(
+  store: Store,
+  principal: Principal | undefined,
+  filter: ActionFilter,
+): AsyncGenerator<Action> {
   const members = (['workspace', 'session'] as const).filter((member) => filter[member] !== undefined);
   const containing = [
     ...members.map((member) => `"${member}":${JSON.stringify(filter[member])}`),
-    ...(principal.role === 'agent' ? [`"actor":${JSON.stringify(principal.actor)}`] : []),
+    ...(principal?.role === 'agent' ? [`"actor":${JSON.stringify(principal.actor)}`] : []),
     ...(filter.containing ?? []),
   ];
   const after = actionIdAt(filter.sinceMs ?? 0);
@@ -37,7 +75,8 @@ export async function* searchActions(store: Store, principal: Principal, filter:
       before = action.id;
       const isUndo = filter.withUndos && action.intent.name === 'undo';
       const shown = isUndo ? { ...action, session: action.intent.payload.session } : action;
-      if (members.every((member) => shown[member] === filter[member]) && maySee(principal, action)) yield action;
+      const isVisible = !principal || maySee(principal, action);
+      if (isVisible && members.every((member) => shown[member] === filter[member])) yield action;
     }
     if (page.length < limit) return;
   }

@@ -14,6 +14,8 @@ export interface SessionSpan {
   readonly session: string;
   readonly sinceMs?: number;
   readonly before?: string;
+  /** Absent for a caller's own name for a session. */
+  readonly record?: SessionRecord;
 }
 
 /** The session with this id or short id. A caller's own name for one, in `context.session`, will do too. */
@@ -52,7 +54,8 @@ export async function latestSession(deps: EngineDeps, principal: Principal, work
   throw new BailiffError('NOT_FOUND', 'there has been no session here yet; `--since 1h` chooses actions by time');
 }
 
-function spanOf({ id, started_at, ended_at }: SessionRecord): SessionSpan {
+export function spanOf(record: SessionRecord): SessionSpan {
+  const { id, started_at, ended_at } = record;
   const end = ended_at && { before: actionIdAt(Date.parse(ended_at) + CLOCK_SLACK_MS) };
-  return { session: id, sinceMs: Date.parse(started_at) - CLOCK_SLACK_MS, ...end };
+  return { session: id, sinceMs: Date.parse(started_at) - CLOCK_SLACK_MS, ...end, record };
 }

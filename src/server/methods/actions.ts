@@ -1,14 +1,19 @@
 import { z } from 'zod';
+import { MAX_NOTE_LENGTH } from '../../protocol/note.ts';
 import { type Method, method } from './method.ts';
 import { performerIf, performerOfChanges } from './performer.ts';
 import { relayed } from './relay.ts';
 
 const id = z.string("expected an action's id").min(1).max(128);
+const note = z
+  .string()
+  .max(MAX_NOTE_LENGTH, `a note can have ${MAX_NOTE_LENGTH} characters at most; shorten it`)
+  .optional();
 const review = z
   .object({
     id,
-    note: z.string().max(2000).optional(),
-    reason: z.string().max(2000).optional(),
+    note,
+    reason: note,
     revision: id.optional(),
     scope: z.enum(['once', 'session', 'always']).optional(),
     merge: z.boolean().optional(),

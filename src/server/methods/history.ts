@@ -24,7 +24,12 @@ type Selection = z.infer<typeof selection>;
 const isNarrowed = ({ session, since, from }: Selection): boolean => (session ?? since ?? from) !== undefined;
 const isOneKind = (given: Selection): boolean => given.id === undefined || !isNarrowed(given);
 const ONE_KIND = 'give `id` by itself, without `session`, `since` or `from`';
-const diff = selection.extend({ paths, sources_only: z.boolean().optional(), until: z.int().min(0).optional() });
+const flag = z.boolean().optional();
+const diff = selection.extend({ paths, sources_only: flag, renames: flag, until: z.int().min(0).optional() });
+const undo = selection
+  .extend({ except: paths, paths, merge: flag, dry_run: flag })
+  .refine(isOneKind, ONE_KIND)
+  .refine((given) => given.id !== undefined || isNarrowed(given), 'give `id`, `session`, `since` or `from`');
 
 const LOCAL_METHODS = {
   'history.log': method(
@@ -45,14 +50,11 @@ const LOCAL_METHODS = {
       return { ...page, next: next && Buffer.from(next, 'utf16le').toString('base64url') };
     },
   ),
-  'history.undo': method(
-    'agent',
-    selection
-      .extend({ except: paths, paths, merge: z.boolean().optional(), dry_run: z.boolean().optional() })
-      .refine(isOneKind, ONE_KIND)
-      .refine((given) => given.id !== undefined || isNarrowed(given), 'give `id`, `session`, `since` or `from`'),
-    ({ bailiff, principal }, { except, paths, merge, dry_run, ...asked }) =>
-      bailiff.engine.history.undo(principal, asked, { except, paths, merge, dry_run }),
+  'history.undo': method('agent', undo, ({ bailiff, principal }, { except, paths, merge, dry_run, ...asked }) =>
+    bailiff.engine.history.undo(principal, asked, { except, paths, merge, dry_run }),
+  ),
+  'console.preview': method('reviewer', undo, ({ bailiff, principal }, { except, paths, merge, ...asked }) =>
+    bailiff.engine.history.preview(principal, asked, { except, paths, merge }),
   ),
   'policy.allow': method(
     'operator',
@@ -66,4 +68,5 @@ export const HISTORY_METHODS = {
   'history.diff': relayed('history.diff', performerOfChanges, LOCAL_METHODS['history.diff']),
   'history.patch': relayed('history.patch', performerOfChanges, LOCAL_METHODS['history.patch']),
   'history.undo': relayed('history.undo', performerOfChanges, LOCAL_METHODS['history.undo']),
+  'console.preview': relayed('console.preview', performerOfChanges, LOCAL_METHODS['console.preview']),
 };

@@ -27,7 +27,16 @@ const PICK_UP_MS = 8000;
 const HEARTBEAT_MS = 3000;
 const SILENCE_MS = 30_000;
 const UNREAD_MS = 60_000;
-const RELAYED = new Set(['cancel', 'undo', 'show', 'output', 'history.diff', 'history.patch', 'history.undo']);
+const RELAYED = new Set([
+  'cancel',
+  'undo',
+  'show',
+  'output',
+  'history.diff',
+  'history.patch',
+  'history.undo',
+  'console.preview',
+]);
 
 const callsTo = (chain: string): string => `relayed-call:${chain}`;
 const answersOf = (chain: string): string => `relayed-answer:${chain}`;

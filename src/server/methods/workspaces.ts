@@ -59,6 +59,8 @@ export const WORKSPACE_METHODS = {
 export function workspaceAt({ bailiff, principal }: Call, folder: string): Workspace {
   const place = bailiff.workspaces.locate(folder, principal);
   if (!isRefusal(place)) return place.workspace;
+  if (bailiff.workspaces.get(folder) && hasWorkspace(principal, folder))
+    throw new BailiffError('NOT_FOUND', place.reason);
   throw new BailiffError('NOT_FOUND', `${folder} is not in a workspace; run \`bailiff init\` in the project's folder`);
 }
 

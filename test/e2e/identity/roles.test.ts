@@ -36,7 +36,7 @@ const METHODS = {
     vault.revoke, vault.providers, tools.list, policy.evaluate, history.log, history.diff, history.patch, history.undo,
     sessions.list, sessions.end`,
   reviewer: `holds, approve, reject, workspaces.list, workspaces.find, taints.list, taints.clear, console.link,
-    console.leave, audit.status, audit.tallies`,
+    console.leave, console.actions, console.totals, console.events, console.preview, audit.status, audit.tallies`,
   operator: `keys.add, keys.list, keys.revoke, keys.expire, keys.rotate, tokens.add, tokens.list, tokens.revoke,
     tokens.rotate, workspaces.init, workspaces.forget, policy.read, policy.mode, policy.publish, audit.archive, agents.add, agents.list,
     agents.get, agents.suspend, agents.resume, agents.revoke, agents.token, inventory, oauth.clients, oauth.grant,

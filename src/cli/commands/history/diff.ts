@@ -53,7 +53,9 @@ export function define(command: Command): void {
 
     // The pager may stay open for long, so the connection is closed before it starts.
     const diff = await withProgress('Comparing', () =>
-      ask((connection, query) => connection.call<DiffHeading & NetDiff>('history.diff', query)),
+      ask((connection, query) =>
+        connection.call<DiffHeading & NetDiff>('history.diff', { ...query, renames: json ? undefined : true }),
+      ),
     );
     if (json) invocation.print(diff, String);
     else await page(describe(diff, stat));

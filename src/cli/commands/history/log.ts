@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { byCommand } from '../../../engine/history/commands.ts';
 import type { LogPage } from '../../../engine/history/history.ts';
 import type { ActionSummary } from '../../../engine/history/summary.ts';
 import { visibleJson } from '../../../protocol/visible.ts';
@@ -7,7 +8,6 @@ import { type Connection, type Invocation, implement } from '../../invocation.ts
 import { page } from '../../terminal/pager.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
-import { byCommand } from './commands.ts';
 import { addSelectionOptions, type SelectionOptions } from './options.ts';
 import { actionRow } from './row.ts';
 

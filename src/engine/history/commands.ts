@@ -1,13 +1,14 @@
 // One command in a session leaves several actions: its permission, and a round for each stretch of its work.
-import type { ActionSummary } from '../../../engine/history/summary.ts';
-import { isSourcePath } from '../../../protocol/folded.ts';
+
+import { isSourcePath } from '../../protocol/folded.ts';
+import type { ActionSummary } from './summary.ts';
 
 /**
  * Gives a command one row. The actions come newest first. Whatever was stopped keeps its own row, and so does each round
  * that changed a source, since `show` and `undo` take its id.
  */
-export function byCommand(actions: readonly ActionSummary[]): ActionSummary[] {
-  const rows: ActionSummary[] = [];
+export function byCommand<Row extends ActionSummary>(actions: readonly Row[]): Row[] {
+  const rows: Row[] = [];
   /** The commands that have a round among the rows, and whose permission has not been met yet. */
   const begun = new Set<string>();
   for (const action of actions) {
