@@ -4,7 +4,8 @@
 set -eu
 cd "$(dirname "$0")/.."
 node scripts/build/sync.mjs --is-fresh && exit 0
-[ -x node_modules/.bin/tsc ] || node scripts/build/tools.mjs
+# A clone that was installed before the console had a view library has the compiler, and lacks that.
+{ [ -x node_modules/.bin/tsc ] && [ -d node_modules/preact ]; } || node scripts/build/tools.mjs
 PATH="$PWD/node_modules/.bin:$PATH"
 
 sources="$(node scripts/build/sync.mjs --sources)"
@@ -12,11 +13,10 @@ out="$(mktemp -d .dist-XXXXXX)"
 trap 'rm -rf "$out"' EXIT
 trap 'exit 130' INT TERM
 # Types are checked by `npm run typecheck`, which needs packages that a build does not.
-tsc --noCheck -p src/console/page --outDir "$out"
 tsc --noCheck --outDir "$out"
 node scripts/build/bundle-programs.mjs "$out"
 node scripts/build/bundle-cli.mjs "$out"
-cp src/console/page/*.html src/console/page/*.css src/console/page/*.svg "$out/src/console/page/"
+node scripts/build/bundle-console.mjs "$out"
 for scripts in adapters/*/scripts src/hosts/scripts; do cp -r "$scripts" "$out/$scripts"; done
 chmod +x "$out/src/cli/main.js"
 node scripts/build/sync.mjs "$out" "$sources"

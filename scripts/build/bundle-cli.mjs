@@ -1,8 +1,9 @@
 // Node.js spends longer on finding and linking several hundred modules than a command does on its work. So the command
 // line is also built as a few large files, which each command loads as it needs them.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { writeLicenses } from './licenses.mjs';
 
 /** Libraries of many small modules that read no files of their own. They go in with what they depend on. */
 const BUNDLED = /^(?:zod|commander|yaml|diff|execa|fs-extra|unbash|@marcbachmann\/cel-js)(?:\/|$)/;
@@ -41,12 +42,4 @@ const { metafile } = await build({
   plugins: [ownModules],
 });
 writeFileSync(program, "export * from './bundle/program.js';\n");
-
-const packages = Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []);
-const notices = [...new Set(packages)].sort().map((path) => {
-  const folder = join(built, path);
-  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
-  return `${name} ${version}\n\n${file ? readFileSync(join(folder, file), 'utf8').trim() : license}\n`;
-});
-writeFileSync(join(outdir, 'LICENSES.txt'), notices.join(`\n${'-'.repeat(80)}\n\n`));
+writeLicenses(metafile, built, outdir);

@@ -21,9 +21,7 @@ const TYPES: Readonly<Record<string, string>> = {
   js: 'text/javascript',
   svg: 'image/svg+xml',
 };
-// The page, and the few modules of the client that it shares.
-const SERVED =
-  /^(?:console\/page\/(?:parts\/|views\/)?[a-z-]+\.(?:js|css|svg|html)|client\/(?:channel|web-pipe)\.js|protocol\/(?:build-output|ending|errors|folded|short-id|visible)\.js)$/;
+const SERVED = /^console\/page\/[a-z-]+\.(?:js|css|svg|html)$/;
 
 function file(path: string): Reply {
   try {
