@@ -1,5 +1,5 @@
 // The entries that belong to no action: what was done to Bailiff itself, and what it turned away at its gates.
-import { type Entry, isOfAction } from '../protocol/entry.ts';
+import { type Entry, isOfAction, turnsAway } from '../protocol/entry.ts';
 import type { Store } from '../store/store.ts';
 import { endOfLog, placeAt, search } from './feed.ts';
 
@@ -32,7 +32,7 @@ export async function searchEvents(
   for (const chain of since ? Object.keys(end) : [])
     downTo[chain] = await placeAt(store, chain, Date.parse(since ?? ''));
   const isWanted = (entry: Entry): boolean => {
-    if (isOfAction(entry) || !maySee(entry) || (refusals && entry.reason_code === undefined)) return false;
+    if (isOfAction(entry) || !maySee(entry) || (refusals && !turnsAway(entry))) return false;
     const { hash: _hash, prev: _prev, chain: _chain, ts: _ts, ...said } = entry;
     const all = Object.values(said).join('\n').toLowerCase();
     return words.every((word) => all.includes(word));

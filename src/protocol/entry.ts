@@ -29,6 +29,11 @@ export function isOfAction({ type, payload }: Event): boolean {
   return type === 'outcome' || type === 'review' || (type === 'decision' && payload !== undefined);
 }
 
+/** For an entry of no action: whether it records that a caller was refused. */
+export function turnsAway({ type, decision }: Event): boolean {
+  return decision === 'deny' || type === 'refusals' || type.endsWith('.refused');
+}
+
 /** A writer's signed statement of how far its chain goes. */
 export interface Checkpoint extends AuditRef {
   readonly type: 'checkpoint';

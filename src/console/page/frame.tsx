@@ -57,7 +57,12 @@ export function Frame() {
   return (
     <>
       <header class="top">
-        <Button class="skip" onClick={() => document.querySelector('main')?.focus()}>
+        <Button
+          class="skip"
+          onClick={() =>
+            (document.querySelector<HTMLElement>('.split > section') ?? document.querySelector('main'))?.focus()
+          }
+        >
           Skip to the content
         </Button>
         <Brand />

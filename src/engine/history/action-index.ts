@@ -31,6 +31,7 @@ export class ActionIndex {
   /** The one that was asked for longest ago comes first. */
   readonly #sessions = new Map<string, IndexedSession>();
   #undosSinceMs = Number.POSITIVE_INFINITY;
+  #undosVersion = 0;
   #reached: Cursor | undefined;
 
   constructor(deps: EngineDeps) {
@@ -55,11 +56,10 @@ export class ActionIndex {
   async totals(principal: Principal, spans: readonly SessionSpan[]): Promise<SessionTotals[]> {
     const sinceMs = Math.min(Date.now(), ...spans.map((span) => span.sinceMs ?? 0));
     const undos = await this.undosSince(sinceMs);
-    const sessions = this.#sessionsOf(spans);
+    const [version, sessions] = [this.#undosVersion, this.#sessionsOf(spans)];
     await Promise.all(sessions.map(({ ready }) => ready));
     const undone = new Undone(undos);
-    const latest = undos.reduce((last, { action }) => Math.max(last, action.result.audit?.seq ?? 0), 0);
-    const stamp = JSON.stringify([principal.tenant, principal.workspaces, latest]);
+    const stamp = JSON.stringify([principal.tenant, principal.workspaces, version]);
     return sessions.map((session) => {
       if (session.counted?.stamp === stamp) return session.counted.totals;
       const shares = [...session.shares.values()].filter((share) => maySee(principal, share));
@@ -148,6 +148,7 @@ export class ActionIndex {
       session: await this.#sessionOf(action),
       fromSeq,
     });
+    this.#undosVersion++;
   }
 
   async #sessionOf(action: Action): Promise<string | undefined> {

@@ -138,7 +138,8 @@ export class History {
     );
     const undone = new Undone(await this.#index.undosSince(firstMs));
     const actions = selected.actions.filter((action) => undone.stateOf(action) !== 'all');
-    if (actions.length < selected.actions.length && !actions.some(wasCommitted)) throw nothing('it has been undone already');
+    if (actions.length < selected.actions.length && !actions.some(wasCommitted))
+      throw nothing('it has been undone already');
     return { ...selected, actions };
   }
 

@@ -64,8 +64,11 @@ export function revertOf(deps: EngineDeps, principal: Principal, selected: Selec
     try {
       return { changeset: await deps.changesets.inverse(scope, of, id), warnings: [] };
     } catch (error) {
-      // This finds all that is in the way, and who put it there.
-      if (errnoOf(error) === 'CONFLICT') await (await unlessBlocked(kept, id)).changeset.discard();
+      if (errnoOf(error) !== 'CONFLICT') throw error;
+      // This finds all that is in the way, and who put it there. It passes over files that are back already.
+      const rest = await unlessBlocked(kept, id);
+      if (rest.changeset.changes.length > 0) return rest;
+      await rest.changeset.discard();
       throw error;
     }
   }

@@ -5,7 +5,7 @@ import type { Action } from '../action.ts';
 import { OUTCOMES } from './outcomes.ts';
 import { type Commit, commitOf, noticeable, type Undone, type UndoneState } from './undone.ts';
 
-const NAMED_FILES = 5;
+const NAMED_FILES = 2;
 const SENDING = ['connect', 'fetch', 'http_request', 'push', 'lend'];
 
 /** What one action adds to its session's totals. */

@@ -74,7 +74,7 @@ function Origin({ row: { actor, workspace, session } }: { row: ActionRow }) {
 function RowUndo({ row: { id, intent }, session }: { row: ActionRow; session: string | undefined }) {
   if (intent === 'undo')
     return <UndoButton label="Undo this undo" lead="This brings back what that undo took away." selection={{ id }} />;
-  const lead = `This takes back that step, and all that ${session ? 'this session' : 'anything in its workspace'} changed through Bailiff after it.`;
+  const lead = `You have chosen that step, and all that ${session ? 'this session' : 'anything in its workspace'} changed through Bailiff after it.`;
   return <UndoButton label="Undo back to here" lead={lead} selection={{ session, from: id }} />;
 }
 

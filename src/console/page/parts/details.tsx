@@ -38,10 +38,22 @@ export function Details({ action, undone }: { action: Inspection; undone?: strin
           <Code text={shortId(id)} />
         </a>
       </div>
+      <p class="soft">
+        <Words text={acting_for ? `${actor} for ${acting_for}` : actor} />
+        {workspace && [
+          ' in ',
+          <Code key="where" text={hold && hold.base !== '.' ? `${workspace}/${hold.base}` : workspace} />,
+        ]}
+        {session && ' · '}
+        {session && <a href={hrefOf(['sessions', session])}>session {shortId(session)}</a>} · <Time at={created_at} />
+        {hold && [', expires ', <Time key="expiry" at={hold.expires_at} />]}
+      </p>
+      <p>
+        <Words text={withoutAdvice(reason)} />
+      </p>
       <Members of={isInDiff ? rest : payload} />
       <Facts
         of={{
-          Reason: <Words text={withoutAdvice(reason)} />,
           Rule: rules.length > 0 && !rules.every((rule) => reason.includes(rule)) && <Code text={rules.join(', ')} />,
           Held:
             hold &&
@@ -51,24 +63,6 @@ export function Details({ action, undone }: { action: Inspection; undone?: strin
                 <Code text={`${effect.action} ${effect.resource}`} />
               </div>
             )),
-          Agent: (
-            <>
-              <Words text={acting_for ? `${actor} for ${acting_for}` : actor} />
-              {session && ', in '}
-              {session && <a href={hrefOf(['sessions', session])}>session {shortId(session)}</a>}
-            </>
-          ),
-          Where: workspace && <Code text={hold && hold.base !== '.' ? `${workspace}/${hold.base}` : workspace} />,
-          When: (
-            <>
-              <Time at={created_at} />
-              {hold && (
-                <span class="soft">
-                  , expires <Time at={hold.expires_at} />
-                </span>
-              )}
-            </>
-          ),
           Git: git?.length && <Words text={git.join('; ')} />,
           Confidence: confidence?.toFixed(2),
           Error: error && error.message !== reason && <Words text={`${error.code}: ${error.message}`} />,

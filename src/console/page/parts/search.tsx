@@ -1,8 +1,21 @@
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { useShell } from '../model/shell.ts';
 
-/** What is typed here is `q` in the address. */
+/** A search can be long work for the daemon, so one is not begun for each letter. */
+const PAUSE_MS = 150;
+
+/** What is typed here becomes `q` in the address. */
 export function Search({ hint }: { hint: string }) {
   const { address } = useShell();
+  const [typed, setTyped] = useState<string>();
+  const apply = (): void => {
+    if (typed !== undefined) address.amend({ q: typed, rows: undefined });
+    setTyped(undefined);
+  };
+  useLayoutEffect(() => {
+    const timer = setTimeout(apply, PAUSE_MS);
+    return () => clearTimeout(timer);
+  }, [typed]);
   return (
     <input
       type="search"
@@ -10,8 +23,9 @@ export function Search({ hint }: { hint: string }) {
       aria-label="Search"
       placeholder={hint}
       maxLength={256}
-      value={address.query.q ?? ''}
-      onInput={({ currentTarget }) => address.amend({ q: currentTarget.value, rows: undefined })}
+      value={typed ?? address.query.q ?? ''}
+      onInput={({ currentTarget }) => setTyped(currentTarget.value)}
+      onBlur={apply}
     />
   );
 }

@@ -1,6 +1,6 @@
 import { toolFolderOf } from '../../../protocol/folded.ts';
 import type { Change } from '../../../protocol/result.ts';
-import { Code } from './text.tsx';
+import { Code, counted } from './text.tsx';
 
 const SIGNS = { create: ['allow', '+'], modify: ['hold', '~'], delete: ['deny', '−'] } as const;
 
@@ -29,7 +29,7 @@ export function Touched({ changes, count, isStruck }: Props) {
       {rest > 0 && (
         <span class="soft">
           {folders.length > 0
-            ? `${rest.toLocaleString()} in ${folders.map((path) => `${path}/`).join(', ')}`
+            ? `${counted(rest, 'change')} in ${folders.map((path) => `${path}/`).join(', ')}`
             : `and ${rest.toLocaleString()} more`}
         </span>
       )}

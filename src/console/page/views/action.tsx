@@ -42,7 +42,7 @@ function Whole({ action }: { action: Inspection }) {
           )}
           <AllowButton denied={result} />
           {row?.committed && row.undone !== 'all' && (
-            <UndoButton label="Undo these changes" lead="This takes back this one action." selection={{ id }} />
+            <UndoButton label="Undo these changes" lead="You have chosen this one action." selection={{ id }} />
           )}
         </div>
       </section>

@@ -1,7 +1,7 @@
 import { useState } from 'preact/hooks';
 import type { Events } from '../../../audit/events.ts';
 import type { Finding } from '../../../audit/verifier.ts';
-import { type Entry, isOfAction } from '../../../protocol/entry.ts';
+import { type Entry, isOfAction, turnsAway } from '../../../protocol/entry.ts';
 import type { AuditRef } from '../../../protocol/result.ts';
 import { shortId } from '../../../protocol/short-id.ts';
 import { hrefOf } from '../model/address.ts';
@@ -53,10 +53,13 @@ export function Feed() {
 }
 
 function EventRow({ entry }: { entry: Entry }) {
-  const { ts, type, actor, by, session, reason, reason_code, intent, unproven } = entry;
-  const isRefusal = reason_code !== undefined && (type === 'decision' || /refus/.test(type));
+  const { ts, type, actor, by, session, reason, intent, unproven } = entry;
+  const isRefusal = turnsAway(entry);
   const members = Object.entries(entry).filter(([key, value]) => value && !UNSAID.test(key));
   const said = members.map(([key, value]) => `${key.replaceAll('_', ' ')} ${String(value).slice(0, 80)}`).join(' · ');
+  const plain =
+    type === 'lease.added' && entry.kind === 'console' ? 'signed in to the console' : type.replace(/[._]/g, ' ');
+  const title = type === 'decision' ? `${intent ?? 'a proposal'} refused at the gate` : plain;
   const who = unproven ? `someone who claims to be ${actor || 'nobody'}` : (by ?? actor);
   return (
     <li class={isRefusal ? 'event marked deny' : 'event'}>
@@ -66,9 +69,7 @@ function EventRow({ entry }: { entry: Entry }) {
       </span>
       <div class="what">
         <span>
-          <Words
-            text={type === 'decision' ? `${intent ?? 'a proposal'} refused at the gate` : type.replace(/[._]/g, ' ')}
-          />{' '}
+          <Words text={title} />{' '}
           {typeof session === 'string' && <a href={hrefOf(['sessions', session])}>{shortId(session)}</a>}
         </span>
         <span class="soft">

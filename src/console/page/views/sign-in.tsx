@@ -34,7 +34,7 @@ export function SignIn({ daemon, problem }: { daemon: Daemon; problem: string | 
           Sign in
         </button>
       </div>
-      {problem && (
+      {problem?.includes(' revoked') && (
         <p class="soft">
           <Prose text={`Has the operator's own key been revoked? ${WAY_BACK}`} />
         </p>

@@ -96,7 +96,7 @@ function UndoDialog({ label, lead, selection }: Props) {
       isOff={isEmpty || shown.choice !== choice}
       onClick={() =>
         undo(shown)
-          .catch(setProblem)
+          .catch((error) => (latest.current ? setProblem(error) : say(messageOf(error))))
           .finally(() => setIsUndoing(false))
       }
     >

@@ -59,7 +59,7 @@ function Registry() {
         >
           <p>All its keys stop working, and the name can never be used again. Suspending it can be taken back.</p>
           {actor === 'agent:local' && (
-            <p class="notice deny">Every session on this machine acts as this agent, so none could start again.</p>
+            <p class="notice deny">The sessions on this machine act as this agent, so they would stop working.</p>
           )}
         </AskingButton>
       </div>

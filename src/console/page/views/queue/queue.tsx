@@ -34,8 +34,12 @@ export function Queue() {
   const go = (id: string | undefined): void => address.replace(hrefOf(['holds', id], query));
   const choose = (): void => void (chosen ?? go(shown));
   useKeys();
+  // A short id is known only while its hold is listed, and the hold must stay the same one after that.
   useLayoutEffect(() => {
-    scrollTo(0, 0);
+    if (chosen !== named) go(chosen);
+  }, [chosen, named]);
+  useLayoutEffect(() => void scrollTo(0, 0), [shown]);
+  useLayoutEffect(() => {
     const row = document.querySelector<HTMLElement>('.holds [aria-current]');
     row?.scrollIntoView({ block: 'nearest' });
     if (document.activeElement?.matches('.holds a')) row?.focus({ preventScroll: true });

@@ -28,7 +28,7 @@ export function Changes({ session, undone }: { session: string; undone: UndoneSt
       <UndoButton
         label="Undo…"
         title="Undo one file"
-        lead="This takes back all that the session did to this file."
+        lead="You have chosen all that the session did to this file."
         selection={{ session, paths: from === undefined ? [path] : [from, path] }}
       />
     );

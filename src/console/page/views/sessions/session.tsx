@@ -1,3 +1,4 @@
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import { errnoOf } from '../../../../protocol/errors.ts';
 import { shortId } from '../../../../protocol/short-id.ts';
 import { type Totals, useQueue, useTotals } from '../../model/actions.ts';
@@ -19,6 +20,11 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
   const [totals] = answer.value ?? [];
   const tab = address.path[2] === 'changes' ? 'changes' : 'timeline';
   const { listed } = address.query;
+  const card = useRef<HTMLElement>(null);
+  // Otherwise Tab would go through the rest of the list before it came here.
+  useLayoutEffect(() => {
+    if (document.activeElement?.matches('.side a')) card.current?.focus({ preventScroll: true });
+  }, []);
   const back = (
     <a class="back" href={hrefOf(['sessions'], { listed })}>
       ‹ Sessions
@@ -34,7 +40,7 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
   }
   const hasChanges = totals && (totals.files > 0 || totals.changed_git || totals.changed_output);
   return (
-    <section class="card" tabIndex={-1}>
+    <section class="card" tabIndex={-1} ref={card}>
       {back}
       <div class="row">
         <h1 class="clipped">
@@ -46,7 +52,7 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
           {hasChanges && (
             <UndoButton
               label="Undo session"
-              lead="This takes back all that the session changed."
+              lead="You have chosen all that the session changed."
               selection={{ session: totals.session }}
             />
           )}
@@ -110,14 +116,18 @@ function Answers({ id, totals }: { id: string; totals: Totals }) {
   const timeline = (query: Record<string, string>): string =>
     hrefOf(['sessions', id, 'timeline'], { listed, ...query });
   const besides = [changed_git && "git's history", changed_output && 'packages or build output'].filter(Boolean);
+  const more = [
+    ...(files > first_files.length ? [`${(files - first_files.length).toLocaleString()} more`] : []),
+    ...besides,
+  ];
   const rest = files_undone === files && besides.length > 0 ? `but not all of ${besides.join(' and ')}` : '';
   return (
     <div class="figures answers">
       <a class="figure" href={hrefOf(['sessions', id, 'changes'], { listed })}>
         <span class="soft">Touched</span>
         <b>{files === 0 ? 'No file' : `${is_cut ? 'At least ' : ''}${counted(files, 'file')}`}</b>
-        <Touched changes={first_files.slice(0, 2)} count={files} />
-        {besides.length > 0 && <span class="soft">and {besides.join(' and ')}</span>}
+        <Touched changes={first_files} count={first_files.length} />
+        {more.length > 0 && <span class="soft">and {more.join(', ')}</span>}
       </a>
       <a class={stopped > 0 ? 'figure marked deny' : 'figure'} href={timeline({ only: 'stopped' })}>
         <span class="soft">Stopped</span>
