@@ -44,5 +44,11 @@ module.exports = {
       to: { path: '^(adapters/|src/(store|engine|daemon)/|src/home/lock)', reachable: true },
     },
   ],
-  options: { parser: 'swc', doNotFollow: { path: 'node_modules' }, moduleSystems: ['es6'] },
+  // This parser cannot read JSX, so biome.json holds the console's views to their layer.
+  options: {
+    parser: 'swc',
+    exclude: { path: '[.]tsx$' },
+    doNotFollow: { path: 'node_modules' },
+    moduleSystems: ['es6'],
+  },
 };
