@@ -4,8 +4,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 node scripts/build/sync.mjs --is-fresh && exit 0
-# A clone that was installed before the console had a view library has the compiler, and lacks that.
-{ [ -x node_modules/.bin/tsc ] && [ -d node_modules/preact ]; } || node scripts/build/tools.mjs
+[ -x node_modules/.bin/tsc ] || node scripts/build/tools.mjs
 PATH="$PWD/node_modules/.bin:$PATH"
 
 sources="$(node scripts/build/sync.mjs --sources)"

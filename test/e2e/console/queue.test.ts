@@ -37,7 +37,10 @@ describe.skipIf(!CHROMIUM)('the Queue', () => {
 
     await page.getByRole('button', { name: 'Next' }).click();
     await page.getByRole('button', { name: 'Approve' }).click({ trial: true });
-    await page.keyboard.type('a sentence that was meant for a terminal, ok a');
+    // These two come in one task, so that a busy machine cannot put a pause between them.
+    await page.evaluate("for (const key of 'an') dispatchEvent(new KeyboardEvent('keydown', { key }))");
+    await sees('A key decides only when it is pressed by itself');
+    await page.keyboard.type('d so a sentence that was meant for a terminal, ok a');
     await setTimeout(KEY_MS);
     expect(await idsOf(project)).toEqual(ids.slice(1));
   });
@@ -69,7 +72,7 @@ describe.skipIf(!CHROMIUM)('the Queue', () => {
   test('with 100 holds the chosen one is in view, rows can be filtered, and only those that were seen are approved together', async () => {
     const project = await rig.project({ files: { '.circleci/keep': '' } });
     const ids = await hold(project, 100, 60);
-    const { page, sees, press, follow, isInView } = await rig.open(`holds/${ids[90]}`);
+    const { page, sees, press, focused, isInView } = await rig.open(`holds/${ids[90]}`);
     await sees('91 of 100');
     await expect.poll(() => page.title()).toBe('(100) Bailiff');
     const chosen = page.locator('.holds [aria-current]');
@@ -78,8 +81,11 @@ describe.skipIf(!CHROMIUM)('the Queue', () => {
       expect(await isInView(part)).toBe(true);
 
     await page.getByLabel('Search').fill('CIRCLECI/9');
-    await page.getByLabel('Tick all 11').check();
-    await follow('Review 11 together');
+    await page.getByLabel('Tick all 11').press('Space');
+    await sees('Review 11 together');
+    await page.keyboard.press('Tab');
+    await expect.poll(focused).toBe('Review 11 together');
+    await page.keyboard.press('Enter');
     await page.getByRole('button', { name: 'Reject all 11' }).waitFor();
     await page.getByRole('button', { name: 'Approve 0 seen' }).waitFor();
     await page

@@ -16,7 +16,7 @@ export interface Decided {
   readonly sentence: string;
 }
 
-/** The revision makes sure that only the hold that was shown is decided. */
+/** The revision makes sure that only the hold that was shown is decided. A stale one has none, and its id matches no later one. */
 export async function decide(
   daemon: Daemon,
   { id, hold }: Inspection,
@@ -25,7 +25,7 @@ export async function decide(
 ): Promise<Decided> {
   const result = await daemon.call<Result>(method, {
     id,
-    revision: hold?.revision,
+    revision: hold?.revision ?? id,
     note: note.trim() || undefined,
     ...terms,
   });
