@@ -4,14 +4,18 @@ import { delimiter, isAbsolute, join } from 'node:path';
 import { execa } from 'execa';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { isProgram } from '../confinement/programs.ts';
+import type { Interception } from '../http/certificate.ts';
 import type { Environment } from '../http/upstream.ts';
 import { realPathOf } from '../paths/real-path.ts';
-import type { StandInCertificate } from '../registry/certificate.ts';
 import type { Registries, RegistryProvisions } from '../registry/registries.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
 import { PROVIDED, type Provisions } from '../sandbox/network/provisions.ts';
 
-const HELPERS = ['git-remote-http', 'git-remote-https'];
+/** Git's helpers that lead to the daemon, and the script that each is. */
+const HELPERS = {
+  ...{ 'git-remote-http': 'git-remote-http', 'git-remote-https': 'git-remote-http' },
+  ...{ 'git-upload-pack': 'git-folder', 'git-receive-pack': 'git-folder' },
+};
 
 export interface ProvisionRequest {
   readonly lentPrograms: readonly string[];
@@ -20,6 +24,8 @@ export interface ProvisionRequest {
   readonly searchPath: string;
   /** The variables of the shell that started a session. */
   readonly ofShell: Environment;
+  /** The addresses of its model, whose TLS the daemon ends. */
+  readonly models: readonly URL[];
 }
 
 export class Provisioner {
@@ -27,7 +33,7 @@ export class Provisioner {
   readonly #parent: () => Promise<string>;
   readonly #scripts = readScripts(new URL('scripts/', import.meta.url));
   readonly #made = new Map<string, Promise<Omit<Provisions, 'defaults'>>>();
-  readonly #certificates = new Map<string, StandInCertificate | undefined>();
+  readonly #interceptions = new Map<string, Interception>();
 
   constructor(registries: Registries, parent: () => Promise<string>) {
     this.#registries = registries;
@@ -35,7 +41,7 @@ export class Provisioner {
   }
 
   async provide(request: ProvisionRequest): Promise<Provisions> {
-    const given = await this.#registries.provisions(request.ofShell);
+    const given = await this.#registries.provisions(request.ofShell, request.models);
     const key = JSON.stringify([request.lentPrograms, request.searchPath, given.key]);
     const made = this.#made.get(key) ?? this.#make(request, given);
     this.#made.set(key, made);
@@ -43,9 +49,8 @@ export class Provisioner {
     return { ...(await made), defaults: given.variables };
   }
 
-  /** The certificate that a sandbox with these provisions trusts. */
-  certificateOf(provisions: Provisions | undefined): StandInCertificate | undefined {
-    return provisions && this.#certificates.get(provisions.folder);
+  interceptionOf(provisions: Provisions | undefined): Interception | undefined {
+    return provisions && this.#interceptions.get(provisions.folder);
   }
 
   async #make(request: ProvisionRequest, given: RegistryProvisions): Promise<Omit<Provisions, 'defaults'>> {
@@ -55,7 +60,8 @@ export class Provisioner {
     const files = [
       ...['gateway', 'git-preview'].map((name) => script(`${name}.sh`, name)),
       ...['git-askpass', 'git-ssh'].map((name) => script(name)),
-      ...HELPERS.map((name) => script(`git-core/${name}`, 'git-remote-http')),
+      ...Object.entries(HELPERS).map(([name, source]) => script(`git-core/${name}`, source)),
+      script('node-fetch.cjs'),
       ...request.lentPrograms.map((name) => script(`bin/${name}`, 'lent-program')),
       ...given.files,
     ];
@@ -67,12 +73,12 @@ export class Provisioner {
     for (const { name, text } of files)
       await writeFile(join(folder, name), text).then(() => chmod(join(folder, name), 0o755));
     if (gitPrograms) {
-      // Git finds its helpers here, and all but those for HTTP are its own.
-      const others = (await readdir(gitPrograms)).filter((name) => !HELPERS.includes(name));
+      // Git finds its helpers here, and the others are its own.
+      const others = (await readdir(gitPrograms)).filter((name) => !Object.hasOwn(HELPERS, name));
       await Promise.all(others.map((name) => symlink(join(gitPrograms, name), join(folder, 'git-core', name))));
       await symlink(join(gitPrograms, 'git-remote-http'), join(folder, 'git-remote-http'));
     }
-    this.#certificates.set(folder, given.certificate);
+    this.#interceptions.set(folder, given);
     const git = {
       GIT_EXEC_PATH: `${PROVIDED}/git-core`,
       GIT_SSH_COMMAND: `${PROVIDED}/git-ssh`,

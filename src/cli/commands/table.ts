@@ -9,18 +9,27 @@ export interface CommandEntry {
 }
 
 const startHost = () => import('./hosts/start-host.ts');
+const launch = () => import('./hosts/launch.ts');
 
 export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   claude: { summary: 'run Claude Code in a session', load: startHost, takesAllArguments: true },
   codex: { summary: 'run Codex in a session', load: startHost, takesAllArguments: true },
   gemini: { summary: 'run Gemini CLI in a session', load: startHost, takesAllArguments: true },
   opencode: { summary: 'run opencode in a session', load: startHost, takesAllArguments: true },
+  copilot: { summary: 'run Copilot CLI in a session', load: startHost, takesAllArguments: true },
+  qwen: { summary: 'run Qwen Code in a session', load: startHost, takesAllArguments: true },
+  acp: { summary: "run an editor's agent in a session", load: launch },
+  launch: { summary: 'the same as the executable bailiff-wrap', load: launch, takesAllArguments: true },
+  editor: { summary: "put Bailiff in an editor's settings", load: () => import('./hosts/editor.ts') },
   wrap: {
     summary: 'run a program in a session, with each change judged and undoable',
     load: () => import('./sessions/wrap.ts'),
   },
   sessions: { summary: 'list the sessions, or end one', load: () => import('./sessions/sessions.ts') },
-  share: { summary: 'let sessions read a path outside the workspace', load: () => import('./sessions/share.ts') },
+  share: {
+    summary: 'let sessions read or write a path outside the workspace',
+    load: () => import('./sessions/share.ts'),
+  },
   init: { summary: 'register a workspace, with keys and a policy', load: () => import('./workspace/init.ts') },
   forget: { summary: 'stop serving a workspace', load: () => import('./workspace/forget.ts') },
   start: { summary: 'start the daemon in the background', load: () => import('./daemon/start.ts') },

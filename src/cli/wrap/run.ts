@@ -1,77 +1,67 @@
 import { realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
+import type { Transform } from 'node:stream';
 import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
-import { notShown } from '../../protocol/not-shown.ts';
-import { isWithin } from '../../protocol/text/is-within.ts';
 import { visible } from '../../protocol/visible.ts';
 import { withConnection } from '../connection/connect.ts';
 import { ensureDaemon } from '../connection/start-daemon.ts';
+import { isAcpOpening, type Protocol, protocolOf } from '../editor/protocols.ts';
 import type { Connection, Invocation } from '../invocation.ts';
+import { tell } from '../terminal/tell.ts';
 import type { Attendant } from './attendant.ts';
 import { inheritance } from './inherited.ts';
+import { openSession, type WrapOptions } from './open.ts';
 import { relayInput, relayOutput } from './pipes.ts';
 import { PrintedErrors } from './printed-errors.ts';
 import { summaryLines } from './summary.ts';
 import type { Terminal } from './terminal.ts';
-import { requireProjectFolder, workspaceFor } from './workspace.ts';
+import { requireProjectFolder } from './workspace.ts';
 
-const EDITOR_MODE = /^(?:acp|--(?:experimental-?)?acp(?:=.*)?)$/i;
-const EDITOR_ACTS =
-  'under the Agent Client Protocol your editor reads, writes and runs things for the agent, outside the session; Bailiff neither judges nor logs those';
 const PASSED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGTSTP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'] as const;
 
-/** Bash's own start-up files set the prompt, so it is marked just before it is shown. */
-const MARKED_PROMPT = { PROMPT_COMMAND: '[[ $PS1 == "(bailiff) "* ]] || PS1="(bailiff) $PS1"' };
+type Exit = Extract<WrapEvent, { event: 'exited' }>;
 
-export interface WrapOptions {
-  readonly argv: readonly string[];
-  readonly host?: string;
-  readonly share?: readonly string[];
-}
-
-/** Runs a program in a new session, on this process's terminal or pipes, and gives its exit code after the last round. */
+/**
+ * Runs a program in a new session, on this process's terminal or pipes, and gives its exit code after the last round. One
+ * that talks with an editor gets a session for each folder that the editor names.
+ */
 export async function runWrapped(
   invocation: Pick<Invocation, 'home' | 'options'>,
-  { argv, host, share = [] }: WrapOptions,
+  options: WrapOptions,
+  protocol: Protocol | undefined = protocolOf(options),
 ): Promise<number> {
   if (process.env.BAILIFF_SESSION)
     throw new BailiffError(
       'BAD_REQUEST',
       'this is a session already, and sessions do not nest; run the program by itself',
     );
-  const folder = realpathSync(process.cwd());
+  const code = protocol ? undefined : await runInFolder(invocation, options);
+  return code ?? (await import('../editor/serve.ts')).serveEditor(invocation, options, protocol ?? 'acp');
+}
+
+/** Undefined if its input turned out to come from an editor, and has been left unread. */
+async function runInFolder(
+  invocation: Pick<Invocation, 'home' | 'options'>,
+  options: WrapOptions,
+): Promise<number | undefined> {
+  const { host } = options;
+  const folder = realpathSync(options.folder ?? process.cwd());
   requireProjectFolder(folder);
   const inherited = inheritance(folder);
   const daemon = await ensureDaemon(invocation);
   if (daemon.build !== buildId()) tell(`${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
   return withConnection(invocation, async (connection) => {
-    const { workspace: root } = await workspaceFor(connection, folder, tell);
-    const place = { home: invocation.home, root, folder };
-    const hosted =
-      host === undefined ? undefined : await (await import('./host.ts')).openHostSession(host, argv, place);
-    const added = host === undefined ? [] : (await import('./host.ts')).addedFolders(argv, folder);
-    const shared = [...share.map((path) => resolve(path)), ...added.filter((path) => !isWithin(root, path))];
-    const env = { ...process.env, ...(argv.length === 1 && /(?:^|\/)bash$/.test(argv[0] ?? '') && MARKED_PROMPT) };
-    const request = { folder, argv, host, env, profile: hosted?.profile, inherited, share: shared };
-    const opened = await connection.call<WrapOpened>('wrap.open', request);
-    for (const line of [
-      ...opened.unseen.map((path) => notShown(path).message),
-      ...shared
-        .slice(share.length)
-        .map((path) => `${path} is shown read-only, since a session writes only in its workspace`),
-      ...(argv.some((word) => EDITOR_MODE.test(word)) ? [EDITOR_ACTS] : []),
-      ...(opened.notices ?? []),
-      ...(hosted?.notices ?? []),
-    ])
-      tell(visible(line));
+    const opened = await openSession(connection, options, { home: invocation.home, folder, inherited, tell });
     // A host's hooks give the daemon what each tool printed.
     const errors = host === undefined ? new PrintedErrors(connection, opened.id, folder) : undefined;
-    const exit = await relayUntilExit(connection, opened, inherited, errors).finally(async () => {
-      for (const line of (await hosted?.finish()) ?? []) tell(visible(line));
-    });
+    const isStreamed = host === 'claude' && /--output-format[ =]stream-json/.test(options.argv.join(' '));
+    const notices = isStreamed
+      ? (await import('../editor/stream-notices.ts')).withHoldNotices(connection, opened.id)
+      : undefined;
+    const exit = await relayUntilExit(connection, opened, inherited, errors, notices).finally(opened.finish);
+    if (!exit) return undefined;
     for (const message of (await errors?.finish()) ?? []) tell(visible(message));
     for (const line of summaryLines(opened.id, exit)) tell(line);
     const { withheld } = opened;
@@ -90,7 +80,8 @@ async function relayUntilExit(
   { id, endpoints, uid, review_key, pipes = {} }: WrapOpened,
   { descriptors }: Inheritance,
   errors: PrintedErrors | undefined,
-): Promise<Extract<WrapEvent, { event: 'exited' }>> {
+  notices: Transform | undefined,
+): Promise<Exit | undefined> {
   const { stdin, stdout, stderr } = process;
   // With its output piped, perhaps to a pager, the keys are not this program's alone.
   const onTerminal = { stdin: Boolean(stdin.isTTY && stdout.isTTY), stdout: stdout.isTTY, stderr: stderr.isTTY };
@@ -111,11 +102,18 @@ async function relayUntilExit(
   }
   const hear = (bytes: Buffer) => errors?.hear(bytes);
   if (terminal) terminal.onOutput = hear;
+  // However its arguments spell the mode, an agent must not get to ask an editor to act for it.
+  let isEditor = false;
+  const admits = (start: Buffer) => {
+    isEditor = isAcpOpening(start);
+    if (isEditor) void connection.call('sessions.end', { id }).catch(() => {});
+    return !isEditor;
+  };
   const relays = [
-    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0)]),
+    ...(onTerminal.stdin ? [] : [relayInput(endpoints.stdin, 0, admits)]),
     ...(['stdout', 'stderr'] as const)
       .filter((name) => !onTerminal[name])
-      .map((name) => relayOutput(endpoints[name], process[name].fd, hear)),
+      .map((name) => relayOutput(endpoints[name], process[name].fd, hear, name === 'stdout' ? notices : undefined)),
     ...descriptors.flatMap(({ number, is_output }) => {
       const pipe = pipes[number];
       return pipe === undefined ? [] : is_output ? relayOutput(pipe, number, () => {}) : relayInput(pipe, number);
@@ -132,7 +130,7 @@ async function relayUntilExit(
     void attendant?.watch();
     for (;;) {
       const event = await connection.call<WrapEvent>('wrap.next', { id }).finally(() => attendant?.idle());
-      if (event.event === 'exited') return event;
+      if (event.event === 'exited') return isEditor ? undefined : event;
       terminal?.detach();
       if (event.event === 'stopped') suspend(pass);
       else for (const { message } of event.warnings) tell(visible(message));
@@ -155,8 +153,4 @@ function suspend(pass: (signal: string) => void): void {
   process.off('SIGTSTP', pass);
   process.kill(process.pid, 'SIGTSTP');
   process.on('SIGTSTP', pass);
-}
-
-function tell(line: string): void {
-  process.stderr.write(`bailiff: ${line}\n`);
 }

@@ -1,7 +1,9 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import type { Home } from '../../home/paths.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
+import { notShared } from '../../protocol/not-shown.ts';
 import { visible } from '../../protocol/visible.ts';
 import type { WorkspaceReport } from '../../workspaces/init.ts';
 import type { Connection } from '../invocation.ts';
@@ -17,15 +19,22 @@ export function requireProjectFolder(folder: string): void {
   );
 }
 
+/** A folder for a program that must run although no project has been named yet, as to say what it can do or to log in. */
+export function emptyProject({ folder }: Home): string {
+  mkdirSync(`${folder}-no-project`, { recursive: true, mode: 0o700 });
+  return realpathSync(`${folder}-no-project`);
+}
+
 /** The workspace around a folder. If there is none, the folder's repository, or else the folder, becomes one. */
 export async function workspaceFor(
   connection: Connection,
   folder: string,
   tell: (line: string) => void,
 ): Promise<WorkspaceReport> {
-  const known = await connection.call<WorkspaceReport>('workspaces.find', { folder }).catch((error) => {
+  const found = await connection.call<WorkspaceReport>('workspaces.find', { folder }).catch((error) => {
     if (errnoOf(error) !== 'NOT_FOUND') throw error;
   });
+  const known = found?.host_folder ? undefined : found;
   if (known) requireProjectFolder(known.workspace);
   const root = repositoryAround(folder) ?? folder;
   if (!known) await refuseLendingPolicy(root);
@@ -46,6 +55,22 @@ export async function workspaceFor(
   if (report.mode === 'observe')
     tell('this policy only observes, so most of its rules stop nothing; `bailiff enforce` makes them bind');
   return report;
+}
+
+/** A folder that is shared for writing is in a workspace too, whose policy judges what is changed there. */
+export async function workspaceToShare(
+  connection: Connection,
+  path: string,
+  tell: (line: string) => void,
+): Promise<void> {
+  const folder = realpathSync(path);
+  requireProjectFolder(folder);
+  // A new policy file must not be put where nothing would be shared.
+  if (/^\/(?:(?:var\/)?tmp$|(?:dev|etc|proc|run|sys|usr)(?:\/|$))/.test(folder) || folder.startsWith(`${homedir()}/.`))
+    await connection.call('workspaces.find', { folder }).catch(() => {
+      throw notShared(path, `it is no project's folder; if it is one, run \`bailiff init\` in it first`);
+    });
+  await workspaceFor(connection, folder, tell);
 }
 
 /** Cloning a project and starting an agent in it must not be enough to hand that project the user's credentials. */

@@ -4,7 +4,8 @@ import type { Socket } from 'node:net';
 import { relative, resolve } from 'node:path';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import { subjectOf } from '../../engine/recorder.ts';
-import type { SessionRules } from '../../engine/sessions/rules.ts';
+import { FirstTimes } from '../../engine/sessions/first-times.ts';
+import { titleOf } from '../../engine/sessions/holds.ts';
 import type { Session } from '../../engine/sessions/session.ts';
 import { explainFailures, offerShare } from '../../engine/sessions/sharing.ts';
 import { SESSION_PROOF } from '../../hosts/address.ts';
@@ -16,13 +17,14 @@ import { isBuiltIn } from '../../protocol/intents.ts';
 import { notShown } from '../../protocol/not-shown.ts';
 import type { Intent, Payload, Result } from '../../protocol/result.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
+import { visible } from '../../protocol/visible.ts';
 import { customIntent, type HookCaller, propose, questionOf, refusalOf } from './caller.ts';
 import { authorizeOrResume } from './held-calls.ts';
 import { createHookServer } from './listener.ts';
 import { callKey, OpenCalls } from './open-calls.ts';
 import { isHeldOnlyForPush } from './push.ts';
 
-const MAX_CONNECTIONS = 64;
+const [MAX_CONNECTIONS, MAX_SHOWN] = [64, 1000];
 const LOGGED_CHARACTERS = 1000;
 
 export class SessionHooks {
@@ -36,8 +38,9 @@ export class SessionHooks {
     SESSION_PROOF,
     () => true,
   );
+  /** The holds that the host's user has been told of. */
+  readonly #shown = new FirstTimes(MAX_SHOWN);
   #connections = 0;
-  #wasCalled = false;
 
   /** `attended` says that a person can answer the host's prompts. */
   constructor(bailiff: Bailiff, session: Session, host: Host, attended: boolean) {
@@ -51,7 +54,7 @@ export class SessionHooks {
 
   accept(socket: Socket): void {
     if (this.#connections >= MAX_CONNECTIONS) return void socket.destroy();
-    this.#wasCalled = true;
+    this.#session.hasHooks = true;
     this.#connections++;
     socket.once('close', () => this.#connections--);
     this.#server.emit('connection', socket);
@@ -59,7 +62,7 @@ export class SessionHooks {
 
   #close(): Promise<void> {
     const { report } = this.#session;
-    if (!this.#wasCalled && Object.values(report.summary(() => false).changed).some((count) => count > 0)) {
+    if (!this.#session.hasHooks && Object.values(report.summary(() => false).changed).some((count) => count > 0)) {
       const cause = 'its settings or flags switch hooks off, or it does not trust this folder';
       const message = `${this.#host.title} never called Bailiff's hook, so files and the network were guarded but no \`run\` rule was judged; perhaps ${cause}`;
       report.warn({ code: 'HOOK_NOT_CALLED', message });
@@ -110,7 +113,7 @@ export class SessionHooks {
       about: aboutOf(event, intents),
       writes,
     });
-    if (!asked) return (await this.#willAsk(rules, writes)) ? host.skipPrompt?.(event) : undefined;
+    if (!asked) return (await this.#willAsk(writes)) ? host.skipPrompt?.(event) : undefined;
     await this.#open.add(host, event, [{ result: asked }]);
     return host.ask?.(questionOf(asked));
   }
@@ -138,7 +141,18 @@ export class SessionHooks {
 
   #tell(event: HookEvent): object | undefined {
     const notices = this.#session.takeNotices();
-    return notices.length > 0 ? tellModel(event, notices.map(({ message }) => message).join('\n')) : undefined;
+    if (notices.length === 0) return undefined;
+    const { holds } = this.#session;
+    // Under an editor or an SDK, nothing that `wrap` prints is seen. The host shows this to its user.
+    const fresh = holds.isAttended ? [] : holds.waiting.filter(({ hold }) => this.#shown.add(hold.id));
+    const lines = fresh.map(
+      (it) => `Bailiff holds ${visible(titleOf(it))}. Run \`bailiff review\` in a terminal to answer.`,
+    );
+    const text = notices.map(({ message }) => message).join('\n');
+    return {
+      ...(this.#host.tell ?? tellModel)(event, text),
+      ...(lines.length > 0 && { systemMessage: lines.join('\n') }),
+    };
   }
 
   /** A host's own tool is about to read outside the workspace, perhaps a file that the person has named. */
@@ -164,9 +178,12 @@ export class SessionHooks {
   }
 
   /** Whether Bailiff will put this write to the person, whatever it holds. The host's own question would be the same one. */
-  async #willAsk(rules: SessionRules, [resource, ...others]: readonly string[]): Promise<boolean> {
-    if (!this.#session.holds.isAttended || resource === undefined || others.length > 0 || resource.startsWith('..'))
-      return false;
+  async #willAsk([path, ...others]: readonly string[]): Promise<boolean> {
+    const { holds, folders, owner } = this.#session;
+    const target = resolve(owner.workspace, path ?? '/');
+    const rules = folders.find((it) => isWithin(it.owner.workspace, target))?.rules();
+    if (!holds.isAttended || others.length > 0 || !rules || isRefusal(rules)) return false;
+    const resource = relative(rules.scope.workspace.root, target);
     const harmless = { entry: 'file', namesProgram: false, gitKeys: [], destroys: false, undoable: true } as const;
     return (await rules.judge([{ action: 'write_file', resource, ...harmless }], 0)).decision === 'hold';
   }

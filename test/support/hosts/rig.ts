@@ -12,7 +12,10 @@ import { modelServer } from './model.ts';
 import { openNamespace } from './namespace.ts';
 import { NOTES_SERVER, PROFILES } from './profiles.ts';
 
-const PROGRAMS = join(process.env.BAILIFF_TEST_HOSTS ?? join(tmpdir(), 'bailiff-hosts/npm'), 'node_modules/.bin');
+export const PROGRAMS = join(
+  process.env.BAILIFF_TEST_HOSTS ?? join(tmpdir(), 'bailiff-hosts/npm'),
+  'node_modules/.bin',
+);
 /** `scripts/install-hosts.sh` installs them. */
 export const HAS_HOSTS = Object.keys(PROFILES).every((name) => existsSync(join(PROGRAMS, name)));
 
@@ -31,7 +34,7 @@ const PROJECT = {
 /**
  * A project, a scratch home and a daemon in a namespace with only a loopback, where one real host talks to a model that
  * the test plays. The options are those of `Site`, and `mcp`, which gives the user an MCP server, and
- * `administered`, which gives the host an administrator's files under /etc.
+ * `administered`, which gives the host an administrator's files under /etc, and `daemonEnv(rig)`.
  */
 export class HostRig {
   #namespace;
@@ -55,7 +58,7 @@ export class HostRig {
     this.profile = PROFILES[name];
   }
 
-  async #setUp(hasServer, isAdministered, options) {
+  async #setUp(hasServer, isAdministered, { daemonEnv, ...options }) {
     this.#system = isAdministered ? mkdtempSync(join(tmpdir(), 'bailiff-etc-')) : undefined;
     for (const [name, text] of Object.entries(this.#system ? this.profile.system : {})) {
       chmodSync(this.#system, 0o755);
@@ -63,7 +66,8 @@ export class HostRig {
       writeFileSync(join(this.#system, name), text);
     }
     this.#namespace = await openNamespace(this.#system);
-    const url = await this.#namespace.serve(modelServer((told, request) => this.#listening?.hear(told, request)));
+    this.model = modelServer((told, request) => this.#listening?.hear(told, request));
+    const url = await this.#namespace.serve(this.model);
     const PATH = [PROGRAMS, dirname(process.execPath), '/usr/bin', '/bin'].join(':');
     const before = (site) => {
       const { ws, userHome, folder } = site;
@@ -88,7 +92,11 @@ export class HostRig {
       ...this.site.env,
       ...this.profile.env(url),
     };
-    await this.site.start([], { wrapper: this.wrapper, user: false });
+    await this.site.start([], {
+      wrapper: this.wrapper,
+      user: false,
+      env: { ...this.site.env, ...(await daemonEnv?.(this)) },
+    });
   }
 
   #writeHome(site, files) {
@@ -111,6 +119,17 @@ export class HostRig {
     return this.follow(spawn(program, rest, { ...options, detached: true, stdio: ['ignore', 'pipe', 'pipe'] }));
   }
 
+  /** Has a server of this process listen where the host is, and gives its URL. */
+  serve(server) {
+    return this.#namespace.serve(server);
+  }
+
+  /** Starts any program beside the daemon, with pipes. The model is played for it once it has been given to `follow`. */
+  spawn(argv, { cwd = this.site.ws, env = {} } = {}) {
+    const [program, ...rest] = [...this.wrapper, 'env', '-C', cwd, ...argv];
+    return spawn(program, rest, { env: { ...this.env, ...env }, detached: true });
+  }
+
   /** Starts `bailiff HOST` in tmux. `agent` resolves once someone has typed a prompt. */
   async startInTerminal(args = [], [columns, rows] = [160, 50]) {
     const socket = join(this.site.folder, 'tmp/tmux');
@@ -126,8 +145,8 @@ export class HostRig {
   }
 
   /** Plays the model for a host that `child` starts. */
-  async follow(child) {
-    const agent = new Agent(this, child);
+  async follow(child, { readsOutput = true } = {}) {
+    const agent = new Agent(this, child, readsOutput);
     this.#agents.push(agent);
     this.#listening = agent;
     await agent.heard();
@@ -152,9 +171,10 @@ class Agent {
   #answer;
   #isOver = false;
 
-  constructor(rig, child) {
+  constructor(rig, child, readsOutput) {
     [this.#rig, this.#child, this.#exited] = [rig, child, once(child, 'exit')];
-    for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (this.output += chunk));
+    for (const stream of [readsOutput ? child.stdout : undefined, child.stderr])
+      stream?.on('data', (chunk) => (this.output += chunk));
   }
 
   hear(told, request) {
