@@ -61,7 +61,14 @@ export default async function (): Promise<Row[]> {
     const [floor, value] = [await peakAfter(200), await peakAfter(2000)];
     return [
       { work: "Added to the first byte of a model's reply", value: median(added), unit: 'ms', atMost: 5 },
-      { work: "The daemon's peak memory after a reply of 2 GB", value, unit: 'MB', against: 'one of 200 MB', floor, atMost: 1.1 },
+      {
+        work: "The daemon's peak memory after a reply of 2 GB",
+        value,
+        unit: 'MB',
+        against: 'one of 200 MB',
+        floor,
+        atMost: 1.1,
+      },
     ];
   } finally {
     await Promise.all(children.map((child) => child.stdin.end() && once(child, 'exit')));

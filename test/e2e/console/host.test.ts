@@ -34,6 +34,8 @@ test.skipIf(!CHROMIUM || !HAS_HOSTS)(
     await sees('+built');
     expect(await agent.finish()).toBe(0);
     await sees('ended');
+    await sees(/\d+ model calls, .* tokens$/);
+    await sees(/\d+ model calls, .* tokens in.* out/);
     expect(await answer('Waits for you')).toBe('Nothing');
   },
 );

@@ -108,6 +108,26 @@ describe.skipIf(!CHROMIUM)("a session's page", () => {
     await expect.poll(rows).toBe(2);
   });
 
+  test('work in a folder that was shared is named beside the session, and is undone apart', async () => {
+    const [app, lib] = [await rig.project(), await rig.project()];
+    const shell = app.wrapped();
+    await shell.say('echo a > a.txt');
+    await app.cli('share', lib.root, '--write');
+    await shell.say(`echo b > ${lib.root}/b.txt`);
+    await shell.end();
+    const { page, sees, press, follow, dialog } = await rig.openSession(app);
+    await sees(/actions?, 1 file/, page.getByRole('link', { name: 'It also worked in' }));
+    await press('Undo session');
+    await sees(/Its work in project-\d+ stays/, dialog);
+    await press('Cancel');
+    await follow('It also worked in');
+    await sees(lib.root, page.locator('p', { hasText: 'part of session' }));
+    await press('Undo session');
+    await press('Undo', dialog);
+    await sees('Took back 1 file');
+    expect([app.person('ls'), lib.person('ls')]).toEqual(['a.txt\nbailiff.yaml\n', 'bailiff.yaml\n']);
+  });
+
   test('a moved project and an unknown session each say so in their own place', async () => {
     const [moved, other] = [await rig.project(), await rig.project()];
     await moved.out('echo a > a.txt');

@@ -49,6 +49,8 @@ export function useAddress(): Address {
 
   return useMemo(() => {
     const replace = (href: string): void => {
+      // The person may have gone elsewhere a moment ago, before the page has heard of it.
+      if (history.state?.step !== step) return;
       history.replaceState(history.state, '', href);
       setNow((now) => ({ ...now, hash: location.hash }));
     };
@@ -57,7 +59,7 @@ export function useAddress(): Address {
       replace(hrefOf(path, { ...query, ...changes }));
     };
     return { ...parse(hash), replace, amend };
-  }, [hash]);
+  }, [hash, step]);
 }
 
 function parse(hash: string): Pick<Address, 'path' | 'query'> {

@@ -1,4 +1,5 @@
 import { useLayoutEffect, useRef } from 'preact/hooks';
+import type { SessionRecord } from '../../../../engine/sessions/records.ts';
 import { errnoOf } from '../../../../protocol/errors.ts';
 import { shortId } from '../../../../protocol/short-id.ts';
 import { type Totals, useQueue, useTotals } from '../../model/actions.ts';
@@ -7,14 +8,22 @@ import { useShell } from '../../model/shell.ts';
 import { ActionListView, useListing } from '../../parts/action-list.tsx';
 import { AskingButton } from '../../parts/dialog.tsx';
 import { Loaded, Problem } from '../../parts/loaded.tsx';
-import { Badge, Code, counted, Time, Words } from '../../parts/text.tsx';
+import { Badge, Code, counted, projectOf, Time, Words } from '../../parts/text.tsx';
 import { Touched } from '../../parts/touched.tsx';
 import { UndoButton } from '../../parts/undo/undo.tsx';
 import { Changes } from './changes.tsx';
-import { type ListedSession, nameOf, usageOf } from './record.ts';
+import { Gist } from './gist.tsx';
+import { nameOf, usageOf } from './record.ts';
 
-/** A caller's own name for a session has no `record`. */
-export function Session({ id, record }: { id: string; record: ListedSession | undefined }) {
+interface Props {
+  readonly id: string;
+  /** A caller's own name for a session has none. */
+  readonly record: SessionRecord | undefined;
+  /** Its work in other projects' folders, which is logged and undone apart. */
+  readonly parts: readonly SessionRecord[];
+}
+
+export function Session({ id, record, parts }: Props) {
   const { daemon, address } = useShell();
   const answer = useTotals([id]);
   const [totals] = answer.value ?? [];
@@ -38,6 +47,8 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
       </section>
     );
   }
+  const others = parts.map(({ workspace }) => projectOf(workspace)).join(' and ');
+  const lead = `You have chosen all that the session changed in this project.${others && ` Its work in ${others} stays, and is undone from its own page.`}`;
   const hasChanges = totals && (totals.files > 0 || totals.changed_git || totals.changed_output);
   return (
     <section class="card" tabIndex={-1} ref={card}>
@@ -49,14 +60,8 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
         {record && <Badge word={record.ended_at ? 'ended' : 'running'} />}
         <span class="grow" />
         <div class="row">
-          {hasChanges && (
-            <UndoButton
-              label="Undo session"
-              lead="You have chosen all that the session changed."
-              selection={{ session: totals.session }}
-            />
-          )}
-          {record && !record.ended_at && (
+          {hasChanges && <UndoButton label="Undo session" lead={lead} selection={{ session: totals.session }} />}
+          {record && !record.ended_at && !record.part_of && (
             <AskingButton
               name="End session"
               title="End session"
@@ -73,6 +78,7 @@ export function Session({ id, record }: { id: string; record: ListedSession | un
       </div>
       {record && <About record={record} />}
       <Loaded answer={answer}>{() => totals && <Answers id={id} totals={totals} />}</Loaded>
+      {parts.length > 0 && <Parts parts={parts} />}
       <nav class="tabs" aria-label="Views of the session">
         {Object.entries({ timeline: 'Timeline', changes: 'Changes' }).map(([name, title]) => (
           <a
@@ -93,8 +99,20 @@ function Timeline({ session }: { session: string }) {
   return <ActionListView listing={useListing(session)} />;
 }
 
-function About({ record }: { record: ListedSession }) {
-  const { id, workspace, actor, started_at, ended_at, ended_because } = record;
+function Parts({ parts }: Pick<Props, 'parts'>) {
+  const totals = useTotals(parts.map(({ id }) => id)).value;
+  return parts.map(({ id, workspace }) => (
+    <a key={id} class="item" href={hrefOf(['sessions', id])}>
+      <span>
+        It also worked in <Code text={workspace} />
+      </span>
+      <Gist session={id} all={totals} />
+    </a>
+  ));
+}
+
+function About({ record }: { record: SessionRecord }) {
+  const { id, workspace, actor, started_at, ended_at, ended_because, part_of } = record;
   const usage = usageOf(record, true);
   return (
     <p class="soft">
@@ -103,6 +121,8 @@ function About({ record }: { record: ListedSession }) {
       {ended_at && [', ended ', <Time key="end" at={ended_at} />]}
       {ended_because && <Words text={` because ${ended_because}`} />}
       {usage && ` · ${usage}`}
+      {part_of && ' · part of '}
+      {part_of && <a href={hrefOf(['sessions', part_of])}>session {shortId(part_of)}</a>}
     </p>
   );
 }

@@ -1,15 +1,16 @@
 import { useLayoutEffect } from 'preact/hooks';
+import type { SessionRecord } from '../../../../engine/sessions/records.ts';
 import { shortId } from '../../../../protocol/short-id.ts';
-import { type Totals, useQueue, useTotals } from '../../model/actions.ts';
+import { useTotals } from '../../model/actions.ts';
 import { hrefOf } from '../../model/address.ts';
 import { useShell } from '../../model/shell.ts';
 import { useAnswer } from '../../model/use-answer.ts';
 import { useIsWide } from '../../model/wide.ts';
-import { UNDONE_WORDS } from '../../parts/action-row.tsx';
 import { Button } from '../../parts/button.tsx';
 import { Loaded } from '../../parts/loaded.tsx';
-import { Badge, Code, counted, Prose, projectOf, Time, Words } from '../../parts/text.tsx';
-import { type ListedSession, nameOf, usageOf } from './record.ts';
+import { Badge, Code, Prose, projectOf, Time, Words } from '../../parts/text.tsx';
+import { Gist } from './gist.tsx';
+import { nameOf, usageOf } from './record.ts';
 import { Session } from './session.tsx';
 
 const LISTED = 30;
@@ -20,7 +21,7 @@ export function Sessions() {
   const isWide = useIsWide();
   const [, id] = address.path;
   // A session's use of its model grows without an entry.
-  const answer = useAnswer<{ sessions: ListedSession[] }>(
+  const answer = useAnswer<{ sessions: SessionRecord[] }>(
     'sessions.list',
     {},
     ({ type }) => type.startsWith('session.'),
@@ -28,7 +29,7 @@ export function Sessions() {
   );
   const sessions = answer.value?.sessions.toReversed().sort((a, b) => Number(!b.ended_at) - Number(!a.ended_at)) ?? [];
   const chosen = id === undefined ? undefined : sessions.find((each) => each.id === id || shortId(each.id) === id);
-  const latest = id === undefined && isWide ? sessions[0]?.id : undefined;
+  const latest = id === undefined && isWide ? (sessions[0]?.part_of ?? sessions[0]?.id) : undefined;
   // Once it is in the address, whoever is looking at a session keeps it, though a newer one starts.
   useLayoutEffect(() => {
     if (latest) address.replace(hrefOf(['sessions', latest], address.query));
@@ -51,12 +52,19 @@ export function Sessions() {
           <Loaded answer={answer}>{() => <List sessions={sessions} chosen={chosen} />}</Loaded>
         </div>
       )}
-      {id !== undefined && <Session key={id} id={id} record={chosen} />}
+      {id !== undefined && (
+        <Session
+          key={id}
+          id={id}
+          record={chosen}
+          parts={sessions.filter(({ part_of }) => chosen && part_of === chosen.id)}
+        />
+      )}
     </div>
   );
 }
 
-function List({ sessions, chosen }: { sessions: readonly ListedSession[]; chosen: ListedSession | undefined }) {
+function List({ sessions, chosen }: { sessions: readonly SessionRecord[]; chosen: SessionRecord | undefined }) {
   const { address } = useShell();
   const { listed } = address.query;
   const count = Math.max(LISTED, Number.parseInt(listed ?? '', 10) || 0, chosen ? sessions.indexOf(chosen) + 1 : 0);
@@ -65,7 +73,6 @@ function List({ sessions, chosen }: { sessions: readonly ListedSession[]; chosen
     shown.map(({ id }) => id),
     'listed sessions',
   ).value;
-  const queue = useQueue().value ?? [];
   return (
     <nav class="list" aria-label="Sessions">
       {shown.map((session) => (
@@ -82,10 +89,8 @@ function List({ sessions, chosen }: { sessions: readonly ListedSession[]; chosen
           <span class="soft">
             <Words text={projectOf(session.workspace)} /> · {shortId(session.id)} · <Time at={session.started_at} />
           </span>
-          <Line
-            totals={totals?.find((each) => each.session === session.id)}
-            waiting={queue.filter((row) => row.session === session.id).length}
-          />
+          {session.part_of && <span class="soft">part of session {shortId(session.part_of)}</span>}
+          <Gist session={session.id} all={totals} />
           {usageOf(session) && <span class="soft">{usageOf(session)}</span>}
         </a>
       ))}
@@ -99,16 +104,5 @@ function List({ sessions, chosen }: { sessions: readonly ListedSession[]; chosen
         </Button>
       )}
     </nav>
-  );
-}
-
-function Line({ totals, waiting }: { totals: Totals | undefined; waiting: number }) {
-  return (
-    <span class="gist">
-      <span>{totals ? `${counted(totals.actions, 'action')}, ${counted(totals.files, 'file')}` : '…'}</span>
-      {totals && totals.stopped > 0 && <span class="badge deny">{totals.stopped.toLocaleString()} stopped</span>}
-      {waiting > 0 && <span class="badge hold">{waiting} waiting</span>}
-      {totals?.undone && <Badge word={UNDONE_WORDS[totals.undone]} />}
-    </span>
   );
 }
