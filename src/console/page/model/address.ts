@@ -28,6 +28,7 @@ export function useAddress(): Address {
   const [{ hash, step }, setNow] = useState(() => ({ hash: location.hash, step: stepOfHistory() }));
   const places = useRef(new Map<number, Place>()).current;
   const isFirst = useRef(true);
+  const heard = useRef(hash);
 
   useLayoutEffect(() => {
     history.scrollRestoration = 'manual';
@@ -41,6 +42,7 @@ export function useAddress(): Address {
     isFirst.current = false;
     const leave = (): void => {
       places.set(step, { top: scrollY, focused: selectorOf(document.activeElement) });
+      heard.current = location.hash;
       setNow({ hash: location.hash, step: stepOfHistory() });
     };
     addEventListener('hashchange', leave);
@@ -50,8 +52,9 @@ export function useAddress(): Address {
   return useMemo(() => {
     const replace = (href: string): void => {
       // The person may have gone elsewhere a moment ago, before the page has heard of it.
-      if (history.state?.step !== step) return;
-      history.replaceState(history.state, '', href);
+      if (location.hash !== heard.current) return;
+      history.replaceState({ step }, '', href);
+      heard.current = location.hash;
       setNow((now) => ({ ...now, hash: location.hash }));
     };
     const amend = (changes: Query): void => {
