@@ -12,11 +12,10 @@ out="$(mktemp -d .dist-XXXXXX)"
 trap 'rm -rf "$out"' EXIT
 trap 'exit 130' INT TERM
 # Types are checked by `npm run typecheck`, which needs packages that a build does not.
-tsc --noCheck -p src/console/page --outDir "$out"
 tsc --noCheck --outDir "$out"
 node scripts/build/bundle-programs.mjs "$out"
 node scripts/build/bundle-cli.mjs "$out"
-cp src/console/page/*.html src/console/page/*.css src/console/page/*.svg "$out/src/console/page/"
+node scripts/build/bundle-console.mjs "$out"
 for scripts in adapters/*/scripts src/hosts/scripts; do cp -r "$scripts" "$out/$scripts"; done
 chmod +x "$out/src/cli/main.js" "$out"/src/cli/bin/*.js
 node scripts/build/sync.mjs "$out" "$sources"

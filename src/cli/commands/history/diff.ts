@@ -49,7 +49,7 @@ export function define(command: Command): void {
     const isPatch = !json && !stat && !process.stdout.isTTY;
     const ask = async (connection: Connection) => {
       const query = { ...selection, paths: await workspaceGlobs(connection, path), sources_only };
-      const diffOf = (asked: object) => connection.call<Diff>('history.diff', asked);
+      const diffOf = (asked: object) => connection.call<Diff>('history.diff', { ...asked, renames: !json });
       const own = isPatch ? await writePatch(connection, query) : await diffOf(query);
       const parts: Diff[] = [];
       for (const part of await partsOf(connection, selection)) {

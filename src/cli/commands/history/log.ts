@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { byCommand } from '../../../engine/history/commands.ts';
 import type { LogPage } from '../../../engine/history/history.ts';
 import type { ActionSummary } from '../../../engine/history/summary.ts';
 import type { SessionRecord } from '../../../engine/sessions/records.ts';
@@ -10,7 +11,6 @@ import { page } from '../../terminal/pager.ts';
 import { withProgress } from '../../terminal/progress.ts';
 import { paint } from '../../terminal/style.ts';
 import { describeUsage } from '../../terminal/usage.ts';
-import { byCommand } from './commands.ts';
 import { addSelectionOptions, type SelectionOptions } from './options.ts';
 import { actionRow } from './row.ts';
 
