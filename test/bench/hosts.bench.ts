@@ -3,7 +3,7 @@
 import { HAS_HOSTS, HostRig } from '../support/hosts/rig.ts';
 import { interleave, median, type Row } from './support/measure.ts';
 
-const TARGETS = { claude: 2, codex: 2.5, gemini: 2.5, opencode: 2.5 };
+const TARGETS = { claude: 1.4, codex: 1.6, gemini: 1.6, opencode: 1.6 };
 const INTEGRATED_TARGET = 4;
 // The flag stands for trusting the project's hook under /hooks.
 const TRUSTING = { codex: ['exec', '--dangerously-bypass-hook-trust', '-s', 'workspace-write', 'go'] };

@@ -41,7 +41,7 @@ async function overTime(site, pid): Promise<Row[]> {
     floor: median(samples.slice(10, 20)),
   };
   return [
-    { work: 'Memory, idle', value: idle, unit: 'MB', atMost: 150 },
+    { work: 'Memory, idle', value: idle, unit: 'MB', atMost: 90 },
     { work: 'Memory under load, from 150,000 to 200,000 actions', ...growth, unit: 'MB', atMost: 1.1 },
   ];
 }

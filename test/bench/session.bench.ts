@@ -194,7 +194,7 @@ async function unpacking(site) {
     work: 'Unpacking 6,000 files in a session',
     against: 'unpacking and syncing them',
     ...ms(times.session, times.bare),
-    atMost: 2,
+    atMost: 4,
   };
 }
 

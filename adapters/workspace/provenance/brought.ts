@@ -71,10 +71,9 @@ async function lookInto(
   const commit = await history.reader.peel(tip);
   if (ref.startsWith('refs/replace/') || commit === undefined) return void unknown();
   if (commit === null || !history.isAgents(commit)) return;
-  const bases = [...accepted.flatMap((id) => id ?? []), ...(await history.basesOf(commit))];
   const prefix = top === '.' ? (below(workspace.repositoryRoot ?? workspace.root, workspace.root) ?? '.') : '.';
 
-  const visit = async (pathInRepository: string, { mode, id }: TreeEntry) => {
+  const guarded = (pathInRepository: string, { mode }: TreeEntry) => {
     const inside = prefix === '.' ? pathInRepository : below(prefix, pathInRepository);
     const path = childOf(top, inside ?? pathInRepository);
     const effect: Effect = {
@@ -84,7 +83,21 @@ async function lookInto(
       namesProgram: true,
       broughtBy,
     };
-    if (mode === '160000' || !request.stops(effect)) return;
+    return mode !== '160000' && request.stops(effect) ? { inside, path, effect } : undefined;
+  };
+  // Most commits change nothing guarded, and then the agent's earlier ones need not be read to find where they began.
+  const near = [...new Set(accepted.flatMap((id) => id ?? []))];
+  let isPlain = true;
+  const look = async (path: string, file: TreeEntry) => {
+    isPlain &&= !guarded(path, file);
+  };
+  if (near.length > 0 && (await history.reader.eachNewFile(commit, near, look, pace)) && isPlain) return;
+
+  const bases = [...near, ...(await history.basesOf(commit))];
+  const visit = async (pathInRepository: string, file: TreeEntry) => {
+    const stopped = guarded(pathInRepository, file);
+    if (!stopped) return;
+    const [{ inside, path, effect }, { mode, id }] = [stopped, file];
     const key = versionKey(pathInRepository, id, mode === '100755');
     const isIn = async (view: TreeView) => (await blobIdsOf(view, path, algorithmOf(id))).includes(id);
     const isInWorkTree = inside !== undefined && ((await isIn(views.after)) || (await isIn(views.before)));
