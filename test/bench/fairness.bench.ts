@@ -55,7 +55,7 @@ export default async function (): Promise<Row[]> {
           ...beside,
           atMost: 3,
         },
-        { work: 'The same, p99', value: percentile(busy, 0.99), floor: percentile(quiet, 0.99), ...beside, atMost: 5 },
+        { work: 'The same, p99', value: percentile(busy, 0.99), floor: percentile(quiet, 0.99), ...beside, atMost: 3 },
       );
     }
     return rows;
