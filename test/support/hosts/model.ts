@@ -7,7 +7,7 @@ import { gunzipSync } from 'node:zlib';
  * do next, `next(told, body)` gets all that the host has said since the model last spoke, and gives `[tool, input]`, or
  * nothing to end the turn.
  */
-export function modelServer(next) {
+export function modelServer(next, { isChunked = true } = {}) {
   let count = 0;
   const server = createServer(async (request, response) => {
     const raw = await buffer(request).catch(() => Buffer.alloc(0));
@@ -32,6 +32,7 @@ export function modelServer(next) {
     const frames = events.map(
       (event) => `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(wrapped(event))}\n\n`,
     );
+    if (!isChunked) response.setHeader('content-length', Buffer.byteLength(frames.join('')));
     response.writeHead(200, { 'content-type': 'text/event-stream' }).end(frames.join(''));
   });
   return Object.assign(server, { inputTokens: 10 });

@@ -151,6 +151,8 @@ export const PROFILES = {
     write: (path, file_text) => ['create', { path, file_text }],
   },
   qwen: {
+    // On Debian 13's Node.js its HTTP client takes every chunked reply for one that was cut short, also without Bailiff.
+    isChunked: false,
     args: ['-y', 'go'],
     env: (url) => ({ ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'made-up', ANTHROPIC_MODEL: 'claude-sonnet-4-5' }),
     home: () => ({

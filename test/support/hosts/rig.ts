@@ -66,7 +66,7 @@ export class HostRig {
       writeFileSync(join(this.#system, name), text);
     }
     this.#namespace = await openNamespace(this.#system);
-    this.model = modelServer((told, request) => this.#listening?.hear(told, request));
+    this.model = modelServer((told, request) => this.#listening?.hear(told, request), this.profile);
     const url = await this.#namespace.serve(this.model);
     const PATH = [PROGRAMS, dirname(process.execPath), '/usr/bin', '/bin'].join(':');
     const before = (site) => {
