@@ -202,9 +202,9 @@ test('health passes on a sound home, and names the remedy for each fault', async
 test('every command has help with an example, and bad usage exits 2', async () => {
   const site = await setUp();
   const { COMMANDS } = await import('../../../src/cli/commands/table.ts');
-  for (const name of Object.keys(COMMANDS)) {
+  for (const [name, { takesAllArguments }] of Object.entries(COMMANDS)) {
     // Every argument after a host's name is the host's.
-    const args = /^(claude|codex|gemini|opencode)$/.test(name) ? ['help', name] : [name, '--help'];
+    const args = takesAllArguments ? ['help', name] : [name, '--help'];
     expect(await site.cli(args), name).toMatchObject({
       code: 0,
       stdout: expect.stringMatching(/--home.*--json.*Examples?:.*bailiff /s),
