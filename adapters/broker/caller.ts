@@ -1,4 +1,4 @@
-import { constants, lstatSync, readFileSync, readSync } from 'node:fs';
+import { constants, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { errnoOf } from '../../src/protocol/errors.ts';
 import { decodeName } from '../paths/names.ts';
@@ -103,7 +103,7 @@ export class Caller {
 
   hasOpenForWriting(descriptor: number): boolean {
     try {
-      return (lstatSync(`${this.proc}/fd/${descriptor}`).mode & constants.S_IWUSR) !== 0;
+      return ((this.#kernel.statusAt(AT.FDCWD, `${this.proc}/fd/${descriptor}`)?.mode ?? 0) & constants.S_IWUSR) !== 0;
     } catch {
       return false;
     }
@@ -130,8 +130,8 @@ export class Caller {
 
   #status(field: 'Umask' | 'Tgid'): string {
     const { bytes } = this.#memory;
-    const length = readSync(this.#kernel.open(AT.FDCWD, `${this.proc}/status`, constants.O_RDONLY), bytes, 0, 256, 0);
-    const text = bytes.toString('latin1', 0, length);
+    const status = this.#kernel.open(AT.FDCWD, `${this.proc}/status`, constants.O_RDONLY);
+    const text = bytes.toString('latin1', 0, this.#kernel.call('pread', status, bytes, 256, 0));
     return text.slice(text.indexOf(`\n${field}:\t`) + field.length + 3).split('\n', 1)[0] ?? '';
   }
 }

@@ -1,4 +1,4 @@
-import { readSync, writeSync } from 'node:fs';
+import { writeSync } from 'node:fs';
 import { fold, wordsOf } from '../../src/protocol/text/glob.ts';
 import { shown } from '../paths/names.ts';
 import type { Channel } from '../system/channel.ts';
@@ -91,7 +91,7 @@ export class Daemon {
   }
 
   #currentScreen() {
-    readSync(this.#lock, this.#mark, 0, 8, 0);
+    this.#kernel.call('pread', this.#lock, this.#mark, 8, 0);
     const isStale = this.#screen !== undefined && this.#mark[0] !== this.#screenMark;
     if (this.#screen && !isStale && performance.now() < this.#screenUntil) return this.#screen;
     const { screen } = this.#request({ type: 'screen', version: this.#screen?.version ?? 0, isStale }, 'screen');

@@ -1,5 +1,5 @@
 // The calls that open a file for writing, or change one that stays where it is.
-import { chmodSync, constants, fstatSync, ftruncateSync } from 'node:fs';
+import { chmodSync, constants, ftruncateSync } from 'node:fs';
 import { errnoOf } from '../../src/protocol/errors.ts';
 import { INSTALLED, isInGit, parentOf } from '../paths/names.ts';
 import type { State } from '../paths/state.ts';
@@ -124,7 +124,7 @@ export class Files {
     if (before) kernel.call('faccessat', folder, now ? name : '.', W_OK | (now && flags & O_RDWR ? R_OK : 0), 0);
 
     const pinned = before?.type === 'file' ? kernel.pin(folder, name) : undefined;
-    const stats = pinned === undefined ? undefined : fstatSync(pinned);
+    const stats = pinned === undefined ? undefined : kernel.status(pinned);
     if (stats && stats.ino !== before?.ino) throw systemError('ESTALE', 'open a file');
     // A package manager links its files to a store that other projects share, so a write gets a file of its own.
     const isUnlinked = pinned !== undefined && (stats?.nlink ?? 1) > 1 && INSTALLED.test(path);
@@ -149,7 +149,7 @@ export class Files {
         else file = kernel.open(AT.FDCWD, ownPath(existing), flags & ~(O_NOFOLLOW | O_CREAT | O_EXCL));
       };
       const steps = this.#guard.journaled([intended], perform, ruling.links, true);
-      openFiles.opened(file, steps[0]?.after?.ino ?? fstatSync(file).ino, steps);
+      openFiles.opened(file, steps[0]?.after?.ino ?? kernel.status(file).ino, steps);
       return { file };
     }
     if (isMountPoint) {
@@ -183,7 +183,7 @@ export class Files {
     const hasLinks =
       before?.type === 'file' &&
       !INSTALLED.test(path) &&
-      fstatSync(this.#deps.kernel.pin(place.folder, place.name)).nlink > 1;
+      (this.#deps.kernel.statusAt(place.folder, place.name)?.nlink ?? 0) > 1;
     return {
       path,
       place,

@@ -37,6 +37,8 @@ export class Journal {
   #uncopied = new Set<Step>();
   /** What the round before this one made. */
   #madeEarlier = new Set<string>();
+  /** The steps that have a copy of what they left. */
+  readonly #withResult = new WeakSet<Step>();
   #file: number | undefined;
   #length = 0;
   /** The length of the rows that this round began with. */
@@ -117,11 +119,11 @@ export class Journal {
 
   /** Copies what the session has just finished writing, so that it can be shown whatever the person does to it next. */
   keepResult(step: Step, handle: number): void {
-    // Most files have no copy, and `rmSync` is slow to find that out.
-    this.#deps.kernel.attempt('unlinkat', AT.FDCWD, this.fileOf('new', step.slot), 0);
+    if (this.#withResult.delete(step)) rmSync(this.fileOf('new', step.slot), { force: true });
+    if (step.after?.type !== 'file' || isInGit(step.path) || !this.#spends(step.after)) return;
     try {
-      if (step.after?.type === 'file' && !isInGit(step.path) && this.#spends(step.after))
-        copyFile(this.#deps.kernel, handle, this.fileOf('new', step.slot));
+      copyFile(this.#deps.kernel, handle, this.fileOf('new', step.slot));
+      this.#withResult.add(step);
     } catch {
       // The diff then comes from the file itself.
     }
@@ -136,12 +138,13 @@ export class Journal {
   write(row: Partial<Step>): void {
     const { O_WRONLY, O_CREAT } = constants;
     this.#file ??= openSync(`${this.#deps.folder}/${JOURNAL_FILES.round(this.round)}`, O_WRONLY | O_CREAT, 0o600);
-    const bytes = Buffer.from(`${JSON.stringify(row)}\n`);
-    if (writeSync(this.#file, bytes, 0, bytes.length, this.#length) < bytes.length) {
+    const line = `${JSON.stringify(row)}\n`;
+    const length = Buffer.byteLength(line);
+    if (writeSync(this.#file, line, this.#length) < length) {
       ftruncateSync(this.#file, this.#length);
       throw systemError('ENOSPC', 'write the journal');
     }
-    this.#length += bytes.length;
+    this.#length += length;
     this.written++;
   }
 

@@ -1,8 +1,9 @@
 // The system calls that the broker makes. A call that changes something takes an open folder and one name.
-import { closeSync, constants } from 'node:fs';
+import { constants } from 'node:fs';
 import { decodeName, encodeName } from '../paths/names.ts';
 import { confinedOpen, O_PATH, RESOLVE } from '../system/confined-open.ts';
-import { type Libc, O_CLOEXEC, type SystemCall } from '../system/libc.ts';
+import { type FileStatus, type ReadStatus, statusReader } from '../system/file-status.ts';
+import { type Libc, O_CLOEXEC, type SystemCall, systemError } from '../system/libc.ts';
 import { writerCheckByDescriptor } from '../system/open-files.ts';
 
 export const AT = { FDCWD: -100, NOFOLLOW: 0x100, REMOVEDIR: 0x200, FOLLOW: 0x400, EMPTY_PATH: 0x1000 };
@@ -12,6 +13,8 @@ const FOLDER = O_PATH | constants.O_DIRECTORY;
 
 const PROTOTYPES = {
   openat: 'int, const char *, int, int',
+  close: 'int',
+  pread: 'int, void *, size_t, long',
   mkdirat: 'int, const char *, int',
   mknodat: 'int, const char *, int, long',
   symlinkat: 'const char *, int, const char *',
@@ -40,6 +43,7 @@ export class Kernel {
   readonly hasWriter: ReturnType<typeof writerCheckByDescriptor>;
   readonly #calls: Record<string, SystemCall>;
   readonly #openConfined: ReturnType<typeof confinedOpen>;
+  readonly #readStatus: ReadStatus;
   readonly #target = Buffer.alloc(4096);
   #held: number[] = [];
 
@@ -47,7 +51,8 @@ export class Kernel {
     this.libc = libc;
     this.hasWriter = writerCheckByDescriptor(libc);
     this.#openConfined = confinedOpen(libc);
-    const returns = (name: string) => (/readlink|vm|syscall|listx|getx/.test(name) ? 'long' : 'int');
+    this.#readStatus = statusReader(libc);
+    const returns = (name: string) => (/read|vm|syscall|listx|getx/.test(name) ? 'long' : 'int');
     const declared = Object.entries(PROTOTYPES).map(([name, args]) => [
       name,
       libc.declare(`${returns(name)} ${name}(${args})`),
@@ -57,10 +62,7 @@ export class Kernel {
 
   /** Gives -1 on failure. */
   attempt(name: Name, ...args: unknown[]): number {
-    for (const [index, arg] of args.entries()) {
-      if (typeof arg === 'string' && !arg.isWellFormed()) args[index] = encodeName(`${arg}\0`);
-    }
-    return this.#calls[name]?.(...args) ?? -1;
+    return this.#calls[name]?.(...args.map((arg) => (typeof arg === 'string' ? asText(arg) : arg))) ?? -1;
   }
 
   /** Throws the system's error on failure. */
@@ -85,7 +87,21 @@ export class Kernel {
 
   /** As `openat2`. Gives -1 on failure. */
   openAs(start: number, path: string, flags: number, resolve: number): number {
-    return this.hold(this.#openConfined(start, Buffer.from(encodeName(path)), flags, resolve));
+    return this.hold(this.#openConfined(start, encodeName(path), flags, resolve));
+  }
+
+  status(descriptor: number): FileStatus {
+    const status = this.#readStatus(descriptor, '');
+    if (!status) throw systemError(this.libc.errno(), 'look at a file');
+    return status;
+  }
+
+  /** Of the entry itself, even if it is a link. Undefined if there is none. */
+  statusAt(folder: number, name: string): FileStatus | undefined {
+    const status = this.#readStatus(folder, asText(name));
+    const code = status ? undefined : this.libc.errno();
+    if (code && code !== 'ENOENT') throw systemError(code, 'look at a file');
+    return status;
   }
 
   /** Undefined if it is no link. */
@@ -105,10 +121,15 @@ export class Kernel {
     try {
       return work();
     } finally {
-      for (const descriptor of this.#held) closeSync(descriptor);
+      for (const descriptor of this.#held) this.#calls.close?.(descriptor);
       this.#held = outer;
     }
   }
+}
+
+/** A name that is not UTF-8 goes to the kernel as bytes, which need their closing zero. */
+function asText(name: string): string | Buffer {
+  return name.isWellFormed() ? name : encodeName(`${name}\0`);
 }
 
 /** The path by which this process reaches one of its descriptors. */

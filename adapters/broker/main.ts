@@ -1,5 +1,6 @@
 // A program. The monitor starts it in a sandbox that has the workspace, the journal's folder and the session's processes,
 // and no key, network or capability.
+import { setFlagsFromString } from 'node:v8';
 import { Channel } from '../system/channel.ts';
 import { loadLibc } from '../system/libc.ts';
 import { receiveDescriptor } from '../system/pass-descriptor.ts';
@@ -14,6 +15,8 @@ process.on('SIGUSR1', () => {});
 
 const settings: BrokerSettings = JSON.parse(process.argv[2] ?? '');
 const libc = loadLibc();
+// A busy broker would otherwise take 32 MB more for new objects, and never give them back.
+setFlagsFromString('--semi-space-growth-factor=1');
 if (settings.switchesUser) {
   process.setgroups?.([]);
   process.setgid?.(settings.account.gid);

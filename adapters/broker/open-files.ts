@@ -1,6 +1,6 @@
 // A program writes to a real file without asking, so its step ends only when it closes the file. What the file holds after
 // that is the person's work.
-import { closeSync, constants, fstatSync, readdirSync, statSync } from 'node:fs';
+import { constants, fstatSync, readdirSync, statSync } from 'node:fs';
 import { isSame, isSameFile, stateOf } from '../paths/state.ts';
 import { O_PATH } from '../system/confined-open.ts';
 import { unlessGone } from '../system/file-users.ts';
@@ -17,6 +17,7 @@ const LARGE_EVERY_MS = 60_000;
 
 interface OpenFile {
   readonly handle: number;
+  readonly inode: number;
   readonly watch: number | undefined;
   steps: Set<Step>;
   /** How often the broker has opened it, less how often anyone has closed it after writing. */
@@ -92,7 +93,7 @@ export class OpenFiles {
       try {
         const place = this.#tree.placeAt(path);
         const now = this.#tree.stateAt(place);
-        if (now?.ino === fstatSync(open.handle).ino)
+        if (now?.ino === open.inode)
           open.steps.add(Object.assign(this.#journal.begin(path, now, 'rewrites', place), { after: now }));
       } catch {
         // The person has moved it, or the disk is full. What it had before the session opened it is kept already.
@@ -105,26 +106,33 @@ export class OpenFiles {
     const readable = reopen(constants.O_RDONLY | constants.O_NONBLOCK);
     const handle = this.#kernel.libc.check(readable < 0 ? reopen(O_PATH) : readable, 'follow a file');
     const watch = this.#inotify.watchClosing(handle);
-    const open = { handle, watch, steps: new Set<Step>(), unclosed: 0, isShared: false, since: performance.now() };
+    const open = {
+      handle,
+      inode,
+      watch,
+      steps: new Set<Step>(),
+      unclosed: 0,
+      isShared: false,
+      since: performance.now(),
+    };
     this.#byInode.set(inode, open);
     if (watch !== undefined) this.#byWatch.set(watch, open);
     return open;
   }
 
   #noteState({ handle, steps, isShared }: OpenFile, isOpen: boolean): void {
-    const stats = fstatSync(handle);
+    const stats = this.#kernel.status(handle);
     for (const step of steps) {
       const now = step.after?.ino === stats.ino && this.#tree.asOutside(stateOf(stats, step.path));
-      if (now) this.#journal.note(step, { after: { ...now, ...(isShared && { isShared }) }, isOpen });
+      if (now) this.#journal.note(step, { after: isShared ? { ...now, isShared } : now, isOpen });
     }
   }
 
-  #forget({ handle, watch, steps }: OpenFile): void {
-    const { ino } = fstatSync(handle);
-    for (const step of steps) if (step.after?.ino === ino) this.#journal.keepResult(step, handle);
+  #forget({ handle, inode, watch, steps }: OpenFile): void {
+    for (const step of steps) if (step.after?.ino === inode) this.#journal.keepResult(step, handle);
     if (watch !== undefined && this.#byWatch.delete(watch)) this.#inotify.unwatch(watch);
-    this.#byInode.delete(ino);
-    closeSync(handle);
+    this.#byInode.delete(inode);
+    this.#kernel.attempt('close', handle);
   }
 }
 

@@ -1,6 +1,6 @@
 // Finds the place that a caller's path means. It walks in the caller's own view, where the workspace is read-only and what
 // is closed is out of reach, and then opens the same folder on the broker's mount.
-import { constants, fstatSync } from 'node:fs';
+import { constants } from 'node:fs';
 import { childOf } from '../paths/names.ts';
 import { isSameFile } from '../paths/state.ts';
 import { O_PATH } from '../system/confined-open.ts';
@@ -73,7 +73,7 @@ export class Resolver {
       if (above === undefined)
         return lookup === 'entry' ? undefined : this.#rootAt(caller, `${absolute}/${name}`.replace('//', '/'));
       const folder = this.#tree.folderAt(above);
-      if (folder === undefined || !isSameFile(fstatSync(view), fstatSync(folder))) continue;
+      if (folder === undefined || !isSameFile(this.#kernel.status(view), this.#kernel.status(folder))) continue;
       const place = { folder, name, path: childOf(above, name), view, hasSlash };
       this.#tree.requireShort(place.path);
       const exists = () => this.#tree.stateAt(place) !== null;
@@ -101,7 +101,7 @@ export class Resolver {
     for (const [index, name] of names.entries()) {
       const link = this.#kernel.readLink(folder, name);
       if (link !== undefined) return { folder, link, left: names.slice(index + 1) };
-      if (name !== '..' || !isSameFile(fstatSync(folder), fstatSync(root())))
+      if (name !== '..' || !isSameFile(this.#kernel.status(folder), this.#kernel.status(root())))
         folder = this.#kernel.open(folder, name, FOLDER);
     }
     return { folder, left: [] };
@@ -111,7 +111,7 @@ export class Resolver {
     const path = this.#kernel.readLink(AT.FDCWD, ownPath(handle));
     if (!path?.startsWith('/') || path === '/') return undefined;
     const found = this.find(caller, AT.FDCWD, path, 'no-follow');
-    return isSameFile(fstatSync(handle), fstatSync(this.handleOf(caller, found)))
+    return isSameFile(this.#kernel.status(handle), this.#kernel.status(this.handleOf(caller, found)))
       ? this.placeOf(caller, found, 'no-follow')
       : undefined;
   }

@@ -2,7 +2,7 @@
 import { constants, fstatSync, openSync, readdirSync } from 'node:fs';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { below, childOf, decodeName, nameOf, parentOf } from '../paths/names.ts';
-import { type State, stateAt } from '../paths/state.ts';
+import { type State, stateAt, stateOf } from '../paths/state.ts';
 import type { Roots } from '../paths/walker.ts';
 import { O_PATH } from '../system/confined-open.ts';
 import { systemError } from '../system/libc.ts';
@@ -85,14 +85,16 @@ export class Tree {
   }
 
   stateAt(place: Place): State | null {
-    return this.asOutside(stateAt(addressOf(place), place.path));
+    const status = this.#kernel.statusAt(place.folder, place.name);
+    const state = status && stateOf(status, place.path);
+    return this.asOutside(state?.type === 'symlink' ? stateAt(addressOf(place), place.path) : state);
   }
 
-  /** The broker's user namespace has other numbers for its user and group than the machine has. */
+  /** The broker's user namespace has other numbers for its user and group than the machine has. It changes `state`. */
   asOutside(state: State | undefined): State | null {
     if (!state) return null;
     const uid = state.uid === this.#own.uid ? this.#account.uid : state.uid;
-    return { ...state, uid, gid: state.gid === this.#own.gid ? this.#account.gid : state.gid };
+    return Object.assign(state, { uid, gid: state.gid === this.#own.gid ? this.#account.gid : state.gid });
   }
 
   /** Everything below a folder, parents first. Mounts are not entered, since no rename takes them along. */

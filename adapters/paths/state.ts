@@ -1,4 +1,4 @@
-import { lstatSync, readdirSync, readlinkSync, type Stats } from 'node:fs';
+import { constants, lstatSync, readdirSync, readlinkSync, type Stats } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
 import { childOf, decodeName, encodeName, shown } from './names.ts';
@@ -6,6 +6,7 @@ import type { Pace } from './pace.ts';
 import type { EntryType, Listed } from './types.ts';
 import { type Address, inFolder } from './walker.ts';
 
+const { S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } = constants;
 const MAX_PATH_LENGTH = 4095;
 /** At three bytes for each character, this leaves room for one more name within the system's limit. */
 const MAX_PLAIN_LENGTH = 1024;
@@ -58,9 +59,10 @@ export function stateAt(address: Address | undefined, path: string): State | und
   }
 }
 
-export function stateOf(stats: Stats, path: string): State {
+export function stateOf(stats: Pick<Stats, keyof State & keyof Stats>, path: string): State {
   const { mtimeMs, ctimeMs, ino, uid, gid } = stats;
-  const type = stats.isFile() ? 'file' : stats.isDirectory() ? 'dir' : stats.isSymbolicLink() ? 'symlink' : 'other';
+  const format = stats.mode & S_IFMT;
+  const type = format === S_IFREG ? 'file' : format === S_IFDIR ? 'dir' : format === S_IFLNK ? 'symlink' : 'other';
   return {
     path,
     type,

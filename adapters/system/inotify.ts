@@ -20,6 +20,7 @@ export const IN = {
 const [ONLYDIR, DONT_FOLLOW, EXCL_UNLINK] = [0x1000000, 0x2000000, 0x4000000];
 const ONESHOT = 0x80000000;
 const HEADER_BYTES = 16;
+const NO_NAME = Buffer.alloc(0);
 
 /**
  * One inotify queue. `fs.watch` would deliver events on a later turn, and without their kind; a round must know of
@@ -35,7 +36,7 @@ export class Inotify {
 
   constructor(libc: Libc) {
     this.#libc = libc;
-    this.#addWatch = libc.declare('int inotify_add_watch(int, const void *, uint32_t)');
+    this.#addWatch = libc.declare('int inotify_add_watch(int, const char *, uint32_t)');
     this.#removeWatch = libc.declare('int inotify_rm_watch(int, int)');
     this.#read = libc.declare('long read(int, void *, size_t)');
     this.#fd = libc.check(
@@ -64,7 +65,7 @@ export class Inotify {
 
   /** Hears each time that a writer closes the file which is open at this descriptor. Undefined if it cannot be watched. */
   watchClosing(file: number): number | undefined {
-    const watch = this.#addWatch(this.#fd, Buffer.from(`/proc/self/fd/${file}\0`), IN.CLOSE_WRITE);
+    const watch = this.#addWatch(this.#fd, `/proc/self/fd/${file}`, IN.CLOSE_WRITE);
     return watch < 0 ? undefined : watch;
   }
 
@@ -78,8 +79,9 @@ export class Inotify {
     for (let filled = buffer.length; filled > buffer.length / 2; ) {
       filled = this.#read(this.#fd, buffer, buffer.length);
       for (let at = 0; at < filled; at += HEADER_BYTES + buffer.readUInt32LE(at + 12)) {
-        const padded = buffer.subarray(at + HEADER_BYTES, at + HEADER_BYTES + buffer.readUInt32LE(at + 12));
-        visit(buffer.readInt32LE(at), buffer.readUInt32LE(at + 4), padded.subarray(0, Math.max(0, padded.indexOf(0))));
+        const start = at + HEADER_BYTES;
+        const name = buffer.readUInt32LE(at + 12) > 0 ? buffer.subarray(start, buffer.indexOf(0, start)) : NO_NAME;
+        visit(buffer.readInt32LE(at), buffer.readUInt32LE(at + 4), name);
       }
     }
   }

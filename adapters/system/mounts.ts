@@ -8,7 +8,7 @@ const [CLONE_FS, CLONE_NEWNS] = [0x200, 0x20000];
 const [OPEN_TREE_CLONE, AT_EMPTY_PATH, AT_RECURSIVE] = [0x1, 0x1000, 0x8000];
 const [FROM_AND_TO_DESCRIPTORS, MS_PRIVATE, MS_SLAVE] = [0x44, 0x40000, 0x80000];
 const [MOUNT_ATTR_RDONLY, MOUNT_ATTR_NOSUID, MOUNT_ATTR_NODEV] = [0x1n, 0x2n, 0x4n];
-const [MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x4000, 0x100000, 0x2, 0x8];
+const [MS_RDONLY, MS_REC, MS_SHARED, MNT_DETACH, UMOUNT_NOFOLLOW] = [0x1, 0x4000, 0x100000, 0x2, 0x8];
 
 interface Attributes {
   readonly reach?: number;
@@ -28,11 +28,13 @@ export class MountCalls {
   readonly #libc: Libc;
   readonly #call: SystemCall;
   readonly #move: SystemCall;
+  readonly #mount: SystemCall;
 
   constructor(libc: Libc) {
     this.#libc = libc;
     this.#call = libc.declare('long syscall(long, long, const char *, long, const void *, long)');
     this.#move = libc.declare('long syscall(long, long, const char *, long, const char *, long)');
+    this.#mount = libc.declare('int mount(const char *, const char *, const char *, long, const char *)');
   }
 
   /** Shows `source`, with the mounts in it, at `place`. */
@@ -58,8 +60,16 @@ export class MountCalls {
 
   /** Nothing that is mounted in this namespace then shows in another, nor the other way round. */
   isolate(): void {
-    const mount = this.#libc.declare('int mount(const char *, const char *, const char *, long, const void *)');
-    this.#libc.check(mount(null, '/', null, MS_PRIVATE | MS_REC, null), 'part the mounts from the machine');
+    this.#libc.check(this.#mount(null, '/', null, MS_PRIVATE | MS_REC, null), 'part the mounts from the machine');
+  }
+
+  /** Shows the entries of all these folders at `place`, read-only. The first has precedence. False if the kernel refuses. */
+  merge(folders: readonly string[], place: string): boolean {
+    const descriptors = folders.map((folder) => openSync(folder, O_PATH));
+    const options = `lowerdir=${descriptors.map((it) => `/proc/self/fd/${it}`).join(':')},userxattr`;
+    const isMounted = this.#mount('bailiff', place, 'overlay', MS_RDONLY, options) === 0;
+    for (const descriptor of descriptors) closeSync(descriptor);
+    return isMounted;
   }
 
   move(tree: number, place: number, what: string): void {

@@ -7,9 +7,11 @@ export type Poll = (descriptors: readonly number[], timeoutMs: number) => boolea
 
 export function poller(libc: Libc): Poll {
   const poll = libc.declare('int poll(void *, unsigned long, int)');
+  // Each `struct pollfd` is two words, and the upper half of the second is what happened.
+  let waits = new Int32Array(0);
   return (descriptors, timeoutMs) => {
-    // Each `struct pollfd` is two words, and the upper half of the second is what happened.
-    const waits = new Int32Array(2 * descriptors.length).fill(POLLIN);
+    if (waits.length < 2 * descriptors.length) waits = new Int32Array(2 * descriptors.length);
+    waits.fill(POLLIN);
     for (const [index, descriptor] of descriptors.entries()) waits[2 * index] = descriptor;
     poll(waits, descriptors.length, timeoutMs);
     return descriptors.map((_, index) => waits[2 * index + 1] !== POLLIN);

@@ -2,17 +2,22 @@
 import { join } from 'node:path';
 import { build } from 'esbuild';
 
-const PROGRAMS = ['src/cli/hook/run.js', 'adapters/broker/main.js', 'adapters/sandbox/monitor/main.js'];
-
-await build({
-  entryPoints: PROGRAMS,
+const common = {
   absWorkingDir: join(process.cwd(), process.argv[2]),
   outdir: '.',
   outbase: '.',
   allowOverwrite: true,
   bundle: true,
   platform: 'node',
-  format: 'esm',
-  external: ['./without-daemon.js'],
   logLevel: 'warning',
+};
+
+await build({ ...common, entryPoints: ['src/cli/hook/run.js'], format: 'esm', external: ['./without-daemon.js'] });
+// Node.js starts a CommonJS file a quarter sooner, and a session waits for these two in turn.
+await build({
+  ...common,
+  entryPoints: ['adapters/broker/main.js', 'adapters/sandbox/monitor/main.js'],
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  define: { 'import.meta.url': '__filename' },
 });

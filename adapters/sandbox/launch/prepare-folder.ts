@@ -5,6 +5,7 @@ import { dirname, join, relative } from 'node:path';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { sandboxUnavailable } from '../../confinement/bubblewrap.ts';
+import { mountPointsBelow } from '../../system/mount-points.ts';
 import { type GitView, gitFiles, trackedAmong } from '../layout/git.ts';
 import { type InjectedFile, sshCopyName } from '../layout/injected.ts';
 import type { Layout } from '../layout/layout.ts';
@@ -26,7 +27,10 @@ export async function prepareStaging(folder: string, layout: Layout, launcher: L
   const piped = launcher.run('make-pipes', [folder, ...PIPE_NAMES, ...(layout.session ? SESSION_PIPES : [])]);
   try {
     await writeFile(join(folder, 'stdin'), '', { mode: 0o600 });
-    if (!layout.writable && !layout.session) await Promise.all([refuseInnerMounts(layout), makeLayers(folder, layout)]);
+    if (!layout.writable && !layout.session) {
+      refuseInnerMounts(layout);
+      await makeLayers(folder, layout);
+    }
     for (const layer of layout.session ? [] : layout.layers.filter(needsStandIns)) {
       await makeStandIns(layer, join(folder, foldersOf(layer).standIns), owner);
     }
@@ -107,11 +111,9 @@ async function makeLayers(folder: string, layout: Layout): Promise<void> {
 }
 
 /** An overlay would show what lies under such a mount, where no secret was looked for. */
-async function refuseInnerMounts({ layers }: Layout): Promise<void> {
-  for (const line of (await readFile('/proc/self/mountinfo', 'utf8')).split('\n')) {
-    const target = line.split(' ')[4]?.replace(/\\(\d{3})/g, (_, code) => String.fromCharCode(Number(`0o${code}`)));
-    for (const { folder, closed } of layers) {
-      if (!target || target === folder || !isWithin(folder, target)) continue;
+function refuseInnerMounts({ layers }: Layout): void {
+  for (const { folder, closed } of layers) {
+    for (const target of mountPointsBelow(folder)) {
       if (closed.some(({ path }) => isWithin(join(folder, path), target))) continue;
       throw sandboxUnavailable(`an overlay cannot cover ${target}, which is a mount of its own`, WITHOUT_OVERLAY);
     }

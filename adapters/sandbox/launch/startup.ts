@@ -1,16 +1,18 @@
 // The values that the start-up scripts in `../scripts` are given.
 
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { systemCallFilter } from '../../confinement/filter.ts';
 import { encodeName } from '../../paths/names.ts';
 import type { LastingHome } from '../home/lasting.ts';
 import { INJECTED } from '../layout/injected.ts';
 import type { Layer } from '../layout/layer.ts';
 import type { Layout } from '../layout/layout.ts';
-import { bubblewrapArguments, type Cache, type Mount, mountsOf } from '../layout/mounts.ts';
+import { bubblewrapArguments, type Cache, type Mount, type MountPoint, mountsOf } from '../layout/mounts.ts';
 import { needsStandIns } from '../layout/stand-ins.ts';
 import { reservableBytes } from '../memory-watch.ts';
+import type { ExtendedFolder } from '../monitor/messages.ts';
 import { prepareMonitor } from '../monitor/settings.ts';
 import type { Limits } from '../settings.ts';
 import { BASH } from './launcher.ts';
@@ -91,11 +93,17 @@ function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, cach
     target: cache.path,
   }));
   const live: { folder: string; source: string }[] = [];
+  const extended: ExtendedFolder[] = [];
   const mounts = mountsOf(layout, {
     overlayOf: (layer) => join(folder, foldersOf(layer).overlay),
     standInsOf: (layer) => join(folder, foldersOf(layer).standIns),
     reach,
     live: (source) => live[live.push({ folder: source, source: reach(source) }) - 1]?.source ?? source,
+    extended(real, mountPoints) {
+      const source = reach(makeMountPoints(join(folder, `extended-${extended.length}`), mountPoints));
+      extended.push({ folder: real, source });
+      return source;
+    },
     scratch: (mode) =>
       hasSize
         ? ['--perms', mode, '--size', size, '--tmpfs']
@@ -121,11 +129,22 @@ function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, cach
     ...[
       '--',
       ...(session
-        ? prepareMonitor({ layout: { ...layout, session }, bubblewrap, folder, session: start, live })
+        ? prepareMonitor({ layout: { ...layout, session }, bubblewrap, folder, session: start, live, extended })
         : start),
     ],
   ];
   return { args, mounts };
+}
+
+/** Makes `top` with these entries. The session's user must be able to pass through it, whatever the daemon's umask. */
+function makeMountPoints(top: string, mountPoints: readonly MountPoint[]): string {
+  for (const { path, isFolder } of mountPoints) {
+    const place = join(top, path);
+    mkdirSync(isFolder ? place : dirname(place), { recursive: true });
+    if (!isFolder) writeFileSync(place, '');
+    for (let above = dirname(place); isWithin(top, above); above = dirname(above)) chmodSync(above, 0o755);
+  }
+  return top;
 }
 
 function overlayArguments(layer: Layer): string[] {

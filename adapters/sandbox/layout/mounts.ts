@@ -21,6 +21,11 @@ export interface Cache {
   readonly target: string;
 }
 
+export interface MountPoint {
+  readonly path: string;
+  readonly isFolder: boolean;
+}
+
 export interface Sources {
   /** Where the layer's overlay is mounted. */
   overlayOf(layer: Layer): string;
@@ -30,6 +35,8 @@ export interface Sources {
   reach(source: string): string;
   /** The same, for a folder in which a session's monitor will cover what is hidden. */
   live(source: string): string;
+  /** The same, for a copy of a system folder that also has these empty entries to mount on. */
+  extended(folder: string, mountPoints: readonly MountPoint[]): string;
   readonly caches: readonly Cache[];
   /** The folder to show at `INJECTED`. */
   readonly injected: string;
@@ -54,7 +61,7 @@ export interface Mount {
 /** Outer before inner, so that each mount shows whatever lies around it. */
 export function mountsOf(layout: Layout, sources: Sources): Mount[] {
   const mounts = [
-    ...hostMounts(layout, sources.reach),
+    ...hostMounts(layout, sources),
     ...machineMounts(layout, sources),
     ...restMounts(layout, sources),
     ...enteredMounts(layout),

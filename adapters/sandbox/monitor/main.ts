@@ -16,6 +16,7 @@ import { poller } from '../../system/poll.ts';
 import { installListener } from '../../system/seccomp/listener.ts';
 import { attach } from '../home/attach.ts';
 import { Covers } from './covers.ts';
+import { extendFolder } from './extended-folder.ts';
 import { type FromMonitor, MONITOR_SETTINGS, type MonitorSettings, NO_LISTENER, type ToMonitor } from './messages.ts';
 
 /** A workspace that the session writes in. Its paths are on the mounts that the machine has, where nothing is covered. */
@@ -68,6 +69,7 @@ const pinned = ({ roots: { root, gitFolder }, journal }: Pick<MonitorSettings, '
 const own = pinned(settings);
 // The covers must not reach the broker, which could not rename or remove a file under one.
 mounts.enter();
+for (const folder of settings.extended) extendFolder(mounts, folder);
 const folders = new Map<number, Folder>([[0, { ...own, covers: follow(settings.live), descriptors: [] }]]);
 const ownNamespace = openSync('/proc/thread-self/ns/mnt', 'r');
 

@@ -16,6 +16,13 @@ export interface MonitorSettings {
   readonly lock: string;
   /** Each folder that the session sees live, and the path from which its sandbox takes that. Outer ones come first. */
   readonly live: readonly { readonly folder: string; readonly source: string }[];
+  readonly extended: readonly ExtendedFolder[];
+}
+
+/** A system folder that the session sees with further entries. `source` has those, and its sandbox takes it from there. */
+export interface ExtendedFolder {
+  readonly folder: string;
+  readonly source: string;
 }
 
 /** `source` is shown in place of `path`. Both are absolute. */

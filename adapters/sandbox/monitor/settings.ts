@@ -9,14 +9,17 @@ import { nodeMounts } from '../../confinement/node-mounts.ts';
 import type { Layout, SessionLayout } from '../layout/layout.ts';
 import { MONITOR_SETTINGS, type MonitorSettings } from './messages.ts';
 
-/** Both programs are small and wait most of the time, and there are two for every session. */
-const NODE_OPTIONS = ['--v8-pool-size=1', '--max-semi-space-size=1'];
+/**
+ * Both programs are small and wait most of the time, and there are two for every session. A flag of V8's own would slow
+ * their start by half, since Node.js then cannot use its compiled built-in modules.
+ */
+const NODE_OPTIONS = ['--v8-pool-size=1'];
 /** Where the monitor gives bubblewrap the broker's filter. */
 const FILTER = 7;
 
 const require = createRequire(import.meta.url);
 
-export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live'> {
+export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live' | 'extended'> {
   readonly layout: Layout & { readonly session: SessionLayout };
   readonly bubblewrap: string;
   /** The staging folder. */
@@ -24,12 +27,12 @@ export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live'> 
 }
 
 /** Writes the monitor's files, and gives the command that runs it. */
-export function prepareMonitor({ layout, bubblewrap, folder, session, live }: MonitorParts): string[] {
+export function prepareMonitor({ layout, bubblewrap, folder, ...parts }: MonitorParts): string[] {
   const { account, machine, layers } = layout;
   const { journal, lock, maxKeptBytes } = layout.session.broker;
   const roots = { root: layout.root, gitFolder: layers[1]?.folder };
   const switchesUser = account.uid !== machine.account.uid;
-  const [node, program] = [realpathSync(process.execPath), require.resolve('#built/adapters/broker/main.js')];
+  const [node, program] = [realpathSync(process.execPath), require.resolve('#built/adapters/broker/main.cjs')];
   const settings: BrokerSettings = { roots, account, switchesUser, maxKeptBytes };
   const broker = [
     // It keeps the user and process namespaces around the session's, from which it may read the session's memory.
@@ -45,7 +48,7 @@ export function prepareMonitor({ layout, bubblewrap, folder, session, live }: Mo
   writeFileSync(join(folder, 'broker-filter'), systemCallFilter());
   writeFileSync(
     join(folder, MONITOR_SETTINGS),
-    JSON.stringify({ session, broker, roots, journal, lock, live } satisfies MonitorSettings),
+    JSON.stringify({ ...parts, broker, roots, journal, lock } satisfies MonitorSettings),
   );
-  return [node, ...NODE_OPTIONS, require.resolve('#built/adapters/sandbox/monitor/main.js')];
+  return [node, ...NODE_OPTIONS, require.resolve('#built/adapters/sandbox/monitor/main.cjs')];
 }

@@ -87,6 +87,7 @@ const NUMBERS = {
   shmget: [29, 194],
   socket: [41, 198],
   socketpair: [53, 199],
+  statx: [332, 291],
   swapoff: [168, 225],
   swapon: [167, 224],
   symlink: [88],

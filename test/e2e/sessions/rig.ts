@@ -81,7 +81,7 @@ class Project {
 
   /** The process id of the broker of its one session. */
   broker() {
-    const pattern = `^[^ ]*node .*broker/main.js .*"root":"${this.root}"`;
+    const pattern = `^[^ ]*node .*broker/main.cjs .*"root":"${this.root}"`;
     return Number(execFileSync('pgrep', ['-f', pattern], { encoding: 'utf8' }));
   }
 
