@@ -3,7 +3,7 @@ import { authorityOf } from '../../protocol/text/authority.ts';
 import { expandBraces, segmentsOf } from '../../protocol/text/glob.ts';
 import type { Policy } from '../policy.ts';
 import { canonicalHost, type Endpoint, endpointOf, LOOPBACK_NAMES } from '../rules/host-pattern.ts';
-import { type Rule, readSelectorsOf } from '../rules/rule.ts';
+import type { Rule } from '../rules/rule.ts';
 import { compileSelectors } from '../rules/selector.ts';
 import { pathNameOf, subjectOf } from '../rules/subject.ts';
 import { effectKey, type Facts, type Terms } from '../verdict.ts';
@@ -30,7 +30,6 @@ export function termsFor(policy: Policy, effects: readonly Effect[], facts: Fact
     );
   const loopback = named.filter((it) => it.port && LOOPBACK_NAMES.includes(it.host) && opens(it, it.port));
   const unstaged = unstagedTerms(policy, effects, facts);
-  let selectors: ReturnType<typeof readSelectorsOf>[] | undefined;
 
   return {
     hidingKey: hidingKeyOf(policy, hiding, facts),
@@ -41,11 +40,12 @@ export function termsFor(policy: Policy, effects: readonly Effect[], facts: Fact
       ),
     mayHideBelow(folder) {
       const path = pathNameOf(folder);
-      selectors ??= hiding.map(readSelectorsOf);
-      return selectors.some(
-        ({ named, except }) =>
-          named.some((it) => it.mayHitBelow(path)) && !except.some((it) => it.exact.matchesAllBelow(path.exact)),
-      );
+      return hiding
+        .map((rule) => rule.readSelectors())
+        .some(
+          ({ named, except }) =>
+            named.some((it) => it.mayHitBelow(path)) && !except.some((it) => it.exact.matchesAllBelow(path.exact)),
+        );
     },
     ...(unstaged && { unstaged }),
     mayUseNetwork:

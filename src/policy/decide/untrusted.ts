@@ -1,6 +1,5 @@
 import type { Effect } from '../../protocol/effect.ts';
 import type { Policy } from '../policy.ts';
-import { readSelectorsOf } from '../rules/rule.ts';
 import { pathNameOf } from '../rules/subject.ts';
 import type { Facts } from '../verdict.ts';
 import { examiner } from './findings.ts';
@@ -31,7 +30,7 @@ export function untrustedAmong(policy: Policy, effects: readonly Effect[], facts
 export function untrustedFilesOf(policy: Policy, facts: Facts): UntrustedFiles | undefined {
   const selectors = policy.untrusted
     .filter((rule) => rule.appliesTo(facts.actor, facts.sandboxed))
-    .map(readSelectorsOf)
+    .map((rule) => rule.readSelectors())
     .filter(({ named }) => named.length > 0);
   if (selectors.length === 0) return undefined;
   return {

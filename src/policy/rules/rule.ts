@@ -17,7 +17,11 @@ export interface Rule {
   /** Present if a policy that extends the rule made exceptions to it. `inherited` is the rule without them. */
   readonly excepted?: { readonly inherited: Rule; readonly exceptions: readonly Exception[] };
   appliesTo(actor: string, sandboxed: boolean): boolean;
+  /** The path patterns of its `read` clauses and of its exceptions, for questions about whole folders. */
+  readSelectors(): ReadSelectors;
 }
+
+type ReadSelectors = ReturnType<typeof readSelectorsOf>;
 
 export interface Exception {
   readonly pattern: string;
@@ -63,14 +67,18 @@ export function compileRule(
     const { when, actor } = spec;
     const actors = actor && within(['actor'], () => actor.map(compileNameGlob));
     const matchers = matchersOf(spec);
+    const place = placeOf([]);
+    const clauses = targetsOf(spec).flatMap((target) => within(target.at, () => clausesOf(target, matchers)));
+    let readSelectors: ReadSelectors | undefined;
     return {
       id,
       spec,
-      place: placeOf([]),
-      clauses: targetsOf(spec).flatMap((target) => within(target.at, () => clausesOf(target, matchers))),
+      place,
+      clauses,
       condition:
         when === undefined ? undefined : within(['when'], () => compileCondition(when), '"when" is not valid: '),
       appliesTo: (name, sandboxed) => (sandboxed || !spec.sandboxed) && (!actors || actors.some((test) => test(name))),
+      readSelectors: () => (readSelectors ??= readSelectorsOf(clauses, spec)),
     };
   } catch (error) {
     const fault = error instanceof KeyFault ? error : undefined;
@@ -172,8 +180,7 @@ function matchersOf(spec: RuleSpec): Matchers {
   };
 }
 
-/** The path patterns of a rule's `read` clauses and of its exceptions, for questions about whole folders. */
-export function readSelectorsOf({ clauses, spec }: Rule) {
+function readSelectorsOf(clauses: readonly Clause[], spec: RuleSpec) {
   const named = new Set(clauses.filter(({ action }) => action === 'read_file').map(({ pattern }) => pattern || '**'));
   return {
     named: [...named].flatMap(compilePathSelectors),
