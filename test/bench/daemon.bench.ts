@@ -15,8 +15,14 @@ export default async function (): Promise<Row[]> {
   const send = await sender(site);
   const peer = await filesystemServer(join(site.folder, 'peer'));
   try {
+    const first = await firstRequests(floors);
     await pipelined(send.decision, 3000);
-    return [...(await decisions(send, floors)), await throughput(send, floors), ...(await writes(send, floors, peer))];
+    return [
+      ...first,
+      ...(await decisions(send, floors)),
+      await throughput(send, floors),
+      ...(await writes(send, floors, peer)),
+    ];
   } finally {
     await peer.close();
     floors.close();
@@ -29,6 +35,40 @@ function decisionFloor(floors) {
   floors.signatureCheck();
   floors.syncedAppend();
   return floors.roundTrip();
+}
+
+function writeFloor(floors) {
+  return decisionFloor(floors).then(() => {
+    floors.durableReplace(KIB_OF_TEXT);
+    floors.syncedAppend();
+  });
+}
+
+/** Each kind has a daemon of its own, whose code is not optimised yet. The mean counts the slow first ones too. */
+async function firstRequests(floors): Promise<Row[]> {
+  let count = 0;
+  const newFile = () => ({ target: `file-${count++}.ts`, content: KIB_OF_TEXT });
+  const kinds = [
+    ['decisions', (send) => send.decision, decisionFloor],
+    ['writes of 1 KiB', (send) => send.work('submit', 'write_file', newFile), writeFloor],
+  ];
+  const rows = [];
+  for (const [name, workOf, floorOf] of kinds) {
+    for (let call = 0; call < 300; call++) await floorOf(floors);
+    const site = await codingDaemon();
+    const send = await sender(site);
+    try {
+      const works = { own: workOf(send), floor: () => floorOf(floors) };
+      const { own, floor } = await interleave(works, { rounds: 300, block: 50, warmup: 0 });
+      const mean = (samples) => (1000 * samples.reduce((sum, each) => sum + each)) / samples.length;
+      const work = `The first 300 ${name} of a new daemon, mean`;
+      rows.push({ work, value: mean(own), unit: 'µs', against: 'their floor', floor: mean(floor), atMost: 4 });
+    } finally {
+      send.close();
+      await site.remove();
+    }
+  }
+  return rows;
 }
 
 async function decisions(send, floors) {
@@ -80,11 +120,7 @@ async function writes(send, floors, peer) {
       target: 'same.ts',
       content: `${count++}${KIB_OF_TEXT}`.slice(0, 1024),
     })),
-    async floor() {
-      await decisionFloor(floors);
-      floors.durableReplace(KIB_OF_TEXT);
-      floors.syncedAppend();
-    },
+    floor: () => writeFloor(floors),
     peer: () => peer.write(`file-${count++}.ts`),
   };
   const samples = await interleave(works, { rounds: 1000, block: 50, warmup: 500 });

@@ -23,6 +23,8 @@ async function withDaemon(work) {
 }
 
 async function overTime(site, pid): Promise<Row[]> {
+  // V8 gives back what the start needed only once the process has been quiet for a while.
+  await setTimeout(27_000);
   const idle = residentMb(pid);
   const send = await sender(site);
   const read = send.work('submit', 'read_file', () => ({ target: 'a' }));
@@ -41,7 +43,7 @@ async function overTime(site, pid): Promise<Row[]> {
     floor: median(samples.slice(10, 20)),
   };
   return [
-    { work: 'Memory, idle', value: idle, unit: 'MB', atMost: 90 },
+    { work: 'Memory, idle for half a minute', value: idle, unit: 'MB', atMost: 90 },
     { work: 'Memory under load, from 150,000 to 200,000 actions', ...growth, unit: 'MB', atMost: 1.1 },
   ];
 }

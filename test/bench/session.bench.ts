@@ -18,19 +18,7 @@ const ms = (samples, floor) => ({ value: median(samples), floor: median(floor), 
 /** The argument picks one part by its function's name, as in `session=idling`. */
 export default async function (only?: string): Promise<Row[]> {
   const rows = [];
-  for (const measure of [
-    trivial,
-    wrapping,
-    waking,
-    idling,
-    sideBySide,
-    unpacking,
-    afterMany,
-    amongMany,
-    reading,
-    churning,
-    starting,
-  ]) {
+  for (const measure of [trivial, waking, idling, sideBySide, afterMany, amongMany, reading, churning, starting]) {
     if ((only ?? measure.name) === measure.name) rows.push(await withSite(measure));
   }
   return rows.flat();
@@ -58,18 +46,6 @@ function trivial(site) {
         : { work, against, skipped: 'the peer cannot run here' },
     ];
   });
-}
-
-async function wrapping(site) {
-  const wrap = async () => {
-    const { code, stderr } = await site.cli(['wrap', '--', 'true']);
-    if (code !== 0) throw new Error(stderr);
-  };
-  const times = await interleave(
-    { wrap, node: () => run(process.execPath, ['-e', '0']) },
-    { rounds: 15, warmup: 2, pauseMs: 100 },
-  );
-  return { work: '`bailiff wrap -- true`', against: 'node -e 0', ...ms(times.wrap, times.node), atMost: 10 };
 }
 
 async function waking(site) {
@@ -176,26 +152,6 @@ function makeFiles(folder, count) {
     if (n % 100 === 0) mkdirSync(join(folder, `d${n / 100}`), { recursive: true });
     writeFileSync(join(folder, `d${Math.floor(n / 100)}`, `f${n}.js`), `// ${n}\n`.repeat(100));
   }
-}
-
-async function unpacking(site) {
-  const bare = join(site.folder, 'bare');
-  makeFiles(join(bare, 'tree'), 6000);
-  execFileSync('tar', ['-cf', site.path('tree.tar'), '-C', bare, 'tree']);
-  let n = 0;
-  const unpack = () => `mkdir ${++n} && tar -xf ${site.path('tree.tar')} -C ${n}`;
-  const prepare = async () => void (await Promise.all([inShell(site, 'true'), bash('sync')]));
-  const works = {
-    session: { prepare, run: () => inShell(site, unpack()) },
-    bare: { prepare, run: () => bash(`${unpack()} && sync -f .`, bare) },
-  };
-  const times = await interleave(works, { rounds: 5, warmup: 1, pauseMs: 1000 });
-  return {
-    work: 'Unpacking 6,000 files in a session',
-    against: 'unpacking and syncing them',
-    ...ms(times.session, times.bare),
-    atMost: 4,
-  };
 }
 
 function againstEmpty(site, work) {

@@ -8,6 +8,7 @@ import { interleave, median, mustSucceed, type Row } from './support/measure.ts'
 
 const filesOf = (count, entry) => Object.fromEntries(Array.from({ length: count }, (_, n) => entry(n)));
 const sources = (count) => filesOf(count, (n) => [`src/d${Math.floor(n / 100)}/f${n}.js`, `// ${n}\n`.repeat(100)]);
+const TRAPPED = new URL('support/trapped.mjs', import.meta.url).pathname;
 const REPOSITORY = 'git init -q; git config user.name a; git config user.email a@example.test; git config gc.auto 0';
 
 const WORKS = {
@@ -38,6 +39,14 @@ const WORKS = {
     command: 'for n in $(seq 30); do echo $n >> src/d0/f$n.js; git commit -qam $n; done',
     atMost: 1.4,
   },
+  unpack: {
+    work: 'Unpacking 6,000 files',
+    files: () => sources(6000),
+    setUp: 'tar -cf tree.tar src; rm -r src',
+    command: 'tar -xf tree.tar -C "$(mktemp -dp .)"',
+    bareEnding: '; sync -f .',
+    atMost: 4,
+  },
   search: {
     work: '`git status` and a search of 100,000 files',
     files: () => sources(100_000),
@@ -50,11 +59,19 @@ const WORKS = {
 /** `work=commits` measures one. */
 export default async function (only?: string): Promise<Row[]> {
   const rows: Row[] = [];
-  for (const name of only ? [only] : Object.keys(WORKS)) rows.push(await measure(WORKS[name]));
+  for (const name of only ? [only] : Object.keys(WORKS)) rows.push(...(await measure(WORKS[name])));
   return rows;
 }
 
-async function measure({ work, files, setUp = 'true', before = 'true', command, atMost }): Promise<Row> {
+async function measure({
+  work,
+  files,
+  setUp = 'true',
+  before = 'true',
+  command,
+  bareEnding = '',
+  atMost,
+}): Promise<Row[]> {
   const site = await Site.create({ policy: { extends: ['coding'] } });
   try {
     const options = { cwd: join(site.folder, 'bare'), env: { ...process.env, ...site.env } };
@@ -66,12 +83,23 @@ async function measure({ work, files, setUp = 'true', before = 'true', command, 
     writeTree(options.cwd, files());
     await bare(`${setUp}; cp -a . ${site.ws}; git -C ${site.ws} status || true`);
     await site.start();
-    const turn = (run) => ({ prepare: () => run(before).then(() => execFileSync('sync')), run: () => run(command) });
+    const trappedMs = [];
+    const trapped = async (line) =>
+      trappedMs.push(Number((await promisify(execFile)(process.execPath, [TRAPPED, line], options)).stdout));
+    const turn = (prepare, run) => ({ prepare: () => prepare(before).then(() => execFileSync('sync')), run });
     const times = await interleave(
-      { session: turn(inShell), bare: turn(bare) },
+      {
+        session: turn(inShell, () => inShell(command)),
+        bare: turn(bare, () => bare(command + bareEnding)),
+        trapped: turn(bare, () => trapped(command + bareEnding)),
+      },
       { rounds: 5, warmup: 1, pauseMs: 300 },
     );
-    return { work, value: median(times.session), unit: 'ms', against: 'bare', floor: median(times.bare), atMost };
+    const beside = { unit: 'ms', against: 'bare', floor: median(times.bare) };
+    return [
+      { work, value: median(times.session), ...beside, atMost },
+      { work: 'The same, only trapped', value: median(trappedMs.slice(1)), ...beside },
+    ];
   } finally {
     await site.remove();
   }
