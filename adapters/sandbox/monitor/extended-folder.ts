@@ -16,14 +16,14 @@ export function extendFolder(mounts: MountCalls, { folder, source }: ExtendedFol
   if (mountPointsBelow(folder).length === 0 && mounts.merge([folder, source], source)) return;
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     const [real, shown] = [join(folder, entry.name), join(source, entry.name)];
-    unlessGone(() => {
-      if (entry.isSymbolicLink()) return symlinkSync(readlinkSync(real), shown);
-      const from = openSync(real, O_PATH);
-      if (entry.isDirectory()) mkdirSync(shown);
-      else writeFileSync(shown, '');
-      const to = openSync(shown, O_PATH);
-      mounts.bind(from, to, real, { readOnly: true });
-      for (const descriptor of [from, to]) closeSync(descriptor);
-    });
+    const target = entry.isSymbolicLink() ? unlessGone(() => readlinkSync(real)) : undefined;
+    if (target !== undefined) symlinkSync(target, shown);
+    const from = entry.isSymbolicLink() ? undefined : unlessGone(() => openSync(real, O_PATH));
+    if (from === undefined) continue;
+    if (entry.isDirectory()) mkdirSync(shown);
+    else writeFileSync(shown, '');
+    const to = openSync(shown, O_PATH);
+    mounts.bind(from, to, real, { readOnly: true });
+    for (const descriptor of [from, to]) closeSync(descriptor);
   }
 }
