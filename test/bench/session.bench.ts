@@ -1,4 +1,4 @@
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile, execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -186,7 +186,8 @@ async function reading(site) {
 }
 
 async function churning(site) {
-  const kibIn = (folder) => Number.parseInt(execFileSync('du', ['-sk', folder], { encoding: 'utf8' }), 10);
+  // For an ordinary user `du` fails at the stand-in for a closed folder, which is empty.
+  const kibIn = (folder) => Number.parseInt(spawnSync('du', ['-sk', folder], { encoding: 'utf8' }).stdout, 10);
   await inShell(site, 'true');
   const empty = kibIn(site.home);
   await inShell(site, 'for n in $(seq 20); do head -c 10M /dev/urandom > made-$n; done');
