@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import Provider, {
   type AccessToken,
   type ClientCredentials,
@@ -74,7 +74,8 @@ function configurationOf({ store, credentials, url, signing: { kid, key } }: OAu
       userinfo: { enabled: false },
       clientCredentials: { enabled: true },
       revocation: { enabled: true, allowedPolicy: (_context, client, token) => token.clientId === client.clientId },
-      registration: { enabled: true, issueRegistrationAccessToken: false },
+      // The library's own ids may begin with a dash, which `oauth grant` would take for an option.
+      registration: { enabled: true, issueRegistrationAccessToken: false, idFactory: () => randomUUID() },
       resourceIndicators: {
         enabled: true,
         defaultResource: () => `${url}/mcp`,

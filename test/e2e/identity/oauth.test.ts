@@ -75,6 +75,8 @@ test('client credentials give nothing until they are granted, and nothing after 
   const metadata = { grant_types: ['client_credentials'], response_types: [], redirect_uris: [] };
   const client = await oauth.dynamicClientRegistration(new URL(site.url), metadata, undefined, options);
   const { client_id } = client.clientMetadata();
+  // It is typed as an argument, so it must never look like an option.
+  expect(client_id).toMatch(/^[0-9a-f]{8}-[0-9a-f-]{27}$/);
   await expect(oauth.clientCredentialsGrant(client)).rejects.toMatchObject({ error: 'unauthorized_client' });
   await site.cli(['oauth', 'grant', client_id, '--actor', 'agent:nightly', '--scope', 'agent:read']);
   await expect(oauth.clientCredentialsGrant(client, { scope: 'tools:call' })).rejects.toMatchObject({
