@@ -40,12 +40,7 @@ export function termsFor(policy: Policy, effects: readonly Effect[], facts: Fact
       ),
     mayHideBelow(folder) {
       const path = pathNameOf(folder);
-      return hiding
-        .map((rule) => rule.readSelectors())
-        .some(
-          ({ named, except }) =>
-            named.some((it) => it.mayHitBelow(path)) && !except.some((it) => it.exact.matchesAllBelow(path.exact)),
-        );
+      return hiding.some((rule) => rule.mayNameReadBelow(path));
     },
     ...(unstaged && { unstaged }),
     mayUseNetwork:

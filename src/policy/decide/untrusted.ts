@@ -28,19 +28,15 @@ export function untrustedAmong(policy: Policy, effects: readonly Effect[], facts
 }
 
 export function untrustedFilesOf(policy: Policy, facts: Facts): UntrustedFiles | undefined {
-  const selectors = policy.untrusted
-    .filter((rule) => rule.appliesTo(facts.actor, facts.sandboxed))
-    .map((rule) => rule.readSelectors())
-    .filter(({ named }) => named.length > 0);
-  if (selectors.length === 0) return undefined;
+  const rules = policy.untrusted.filter(
+    (rule) => rule.appliesTo(facts.actor, facts.sandboxed) && rule.clauses.some(({ action }) => action === 'read_file'),
+  );
+  if (rules.length === 0) return undefined;
   return {
     reasonFor: (path) => untrustedAmong(policy, [{ action: 'read_file', resource: path }], facts),
     mayLieBelow(folder) {
       const path = pathNameOf(folder);
-      return selectors.some(
-        ({ named, except }) =>
-          named.some((it) => it.mayHitBelow(path)) && !except.some((it) => it.exact.matchesAllBelow(path.exact)),
-      );
+      return rules.some((rule) => rule.mayNameReadBelow(path));
     },
   };
 }

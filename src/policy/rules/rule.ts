@@ -6,7 +6,7 @@ import type { KeyPath } from '../load/source.ts';
 import type { Condition } from './condition.ts';
 import { faultInHostPattern } from './host-pattern.ts';
 import { anyCovering, compilePathSelectors, compileSelectors, type Match, type Selector } from './selector.ts';
-import { BUILT_IN_KINDS, type Kind, type Subject } from './subject.ts';
+import { BUILT_IN_KINDS, type Kind, type PathName, type Subject } from './subject.ts';
 
 export interface Rule {
   readonly id: string;
@@ -17,11 +17,9 @@ export interface Rule {
   /** Present if a policy that extends the rule made exceptions to it. `inherited` is the rule without them. */
   readonly excepted?: { readonly inherited: Rule; readonly exceptions: readonly Exception[] };
   appliesTo(actor: string, sandboxed: boolean): boolean;
-  /** The path patterns of its `read` clauses and of its exceptions, for questions about whole folders. */
-  readSelectors(): ReadSelectors;
+  /** False only if its `read` clauses name nothing in this folder, at any depth, that its exceptions leave. */
+  mayNameReadBelow(folder: PathName): boolean;
 }
-
-type ReadSelectors = ReturnType<typeof readSelectorsOf>;
 
 export interface Exception {
   readonly pattern: string;
@@ -69,7 +67,6 @@ export function compileRule(
     const matchers = matchersOf(spec);
     const place = placeOf([]);
     const clauses = targetsOf(spec).flatMap((target) => within(target.at, () => clausesOf(target, matchers)));
-    let readSelectors: ReadSelectors | undefined;
     return {
       id,
       spec,
@@ -78,7 +75,7 @@ export function compileRule(
       condition:
         when === undefined ? undefined : within(['when'], () => compileCondition(when), '"when" is not valid: '),
       appliesTo: (name, sandboxed) => (sandboxed || !spec.sandboxed) && (!actors || actors.some((test) => test(name))),
-      readSelectors: () => (readSelectors ??= readSelectorsOf(clauses, spec)),
+      mayNameReadBelow: folderTestOf(clauses, spec),
     };
   } catch (error) {
     const fault = error instanceof KeyFault ? error : undefined;
@@ -177,6 +174,16 @@ function matchersOf(spec: RuleSpec): Matchers {
       subject.paths.length < 2
         ? hits(subject)
         : (subject.paths.map((path) => hits({ ...subject, paths: [path] })).find((match) => match !== 'no') ?? 'no');
+  };
+}
+
+/** The patterns are compiled at the first question, which most rules are never asked. */
+function folderTestOf(clauses: readonly Clause[], spec: RuleSpec): Rule['mayNameReadBelow'] {
+  let selectors: ReturnType<typeof readSelectorsOf> | undefined;
+  return (folder) => {
+    selectors ??= readSelectorsOf(clauses, spec);
+    const { named, except } = selectors;
+    return named.some((it) => it.mayHitBelow(folder)) && !except.some((it) => it.exact.matchesAllBelow(folder.exact));
   };
 }
 
