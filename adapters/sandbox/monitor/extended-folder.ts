@@ -16,9 +16,12 @@ export function extendFolder(mounts: MountCalls, { folder, source }: ExtendedFol
   if (mountPointsBelow(folder).length === 0 && mounts.merge([folder, source], source)) return;
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     const [real, shown] = [join(folder, entry.name), join(source, entry.name)];
-    const target = entry.isSymbolicLink() ? unlessGone(() => readlinkSync(real)) : undefined;
-    if (target !== undefined) symlinkSync(target, shown);
-    const from = entry.isSymbolicLink() ? undefined : unlessGone(() => openSync(real, O_PATH));
+    if (entry.isSymbolicLink()) {
+      const target = unlessGone(() => readlinkSync(real));
+      if (target !== undefined) symlinkSync(target, shown);
+      continue;
+    }
+    const from = unlessGone(() => openSync(real, O_PATH));
     if (from === undefined) continue;
     if (entry.isDirectory()) mkdirSync(shown);
     else writeFileSync(shown, '');

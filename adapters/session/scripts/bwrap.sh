@@ -9,9 +9,5 @@ for word; do
     *) words+=("$word") ;;
   esac
 done
-IFS=:
-set -f
-for folder in $PATH; do
-  [[ -f $folder/bwrap && -x $folder/bwrap && ! $folder/bwrap -ef $0 ]] && exec "$folder/bwrap" "${words[@]}"
-done
-exec /usr/bin/bwrap "${words[@]}"
+program=$(PATH=${PATH//"${0%/*}:"/} type -P bwrap)
+exec "${program:-/usr/bin/bwrap}" "${words[@]}"
