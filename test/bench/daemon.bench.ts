@@ -5,7 +5,7 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { openFloors } from './support/floors.ts';
 import { codingDaemon, KIB_OF_TEXT, pipelined, sender } from './support/load.ts';
-import { interleave, median, percentile, type Row } from './support/measure.ts';
+import { interleave, mean, median, percentile, type Row } from './support/measure.ts';
 
 const microseconds = (samples) => 1000 * median(samples);
 
@@ -60,9 +60,8 @@ async function firstRequests(floors): Promise<Row[]> {
     try {
       const works = { own: workOf(send), floor: () => floorOf(floors) };
       const { own, floor } = await interleave(works, { rounds: 300, block: 50, warmup: 0 });
-      const mean = (samples) => (1000 * samples.reduce((sum, each) => sum + each)) / samples.length;
       const work = `The first 300 ${name} of a new daemon, mean`;
-      rows.push({ work, value: mean(own), unit: 'µs', against: 'their floor', floor: mean(floor), atMost: 4 });
+      rows.push({ work, value: mean(own), unit: 'ms', against: 'their floor', floor: mean(floor), atMost: 4 });
     } finally {
       send.close();
       await site.remove();

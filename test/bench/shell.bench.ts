@@ -3,7 +3,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Site } from '../support/site.ts';
-import { interleave, median, mustSucceed, type Row } from './support/measure.ts';
+import { interleave, mean, median, mustSucceed, type Row } from './support/measure.ts';
 import { withPeerSandbox } from './support/peer-sandbox.ts';
 
 // Node.js gives a child sockets for its streams, and Bash then takes itself for a remote shell and reads ~/.bashrc.
@@ -14,7 +14,6 @@ const APART = { rounds: 30, warmup: 3, pauseMs: 150 };
 const BACK_TO_BACK = { rounds: 60, warmup: 20, block: 20 };
 
 const trivial = (site) => async () => mustSucceed(await site.agent.runShell({ command: 'true' }));
-const mean = (samples) => samples.reduce((sum, each) => sum + each) / samples.length;
 
 export default async function (): Promise<Row[]> {
   return [

@@ -23,8 +23,12 @@ export default async function (): Promise<Row[]> {
     };
   const [wrap, stop] = [running(process.execPath, CLI, 'wrap', '--', 'true'), running(process.execPath, CLI, 'stop')];
   const row = (work, against, { own, peer }, atMost) => ({
-    ...{ work, against, atMost, unit: 'ms' },
-    ...{ value: median(own), floor: median(peer) },
+    work,
+    value: median(own),
+    unit: 'ms',
+    against,
+    floor: median(peer),
+    atMost,
   });
   const turns = { rounds: 15, warmup: 2, pauseMs: 200 };
   try {

@@ -21,6 +21,10 @@ export function percentile(samples, share) {
   return sorted[Math.min(sorted.length - 1, Math.floor(share * sorted.length))];
 }
 
+export function mean(samples) {
+  return samples.reduce((sum, each) => sum + each) / samples.length;
+}
+
 export function median(samples) {
   return percentile(samples, 0.5);
 }
