@@ -1,9 +1,8 @@
 import { writeSync } from 'node:fs';
-import { fold, wordsOf } from '../../src/protocol/text/glob.ts';
-import { shown } from '../paths/names.ts';
 import type { Channel } from '../system/channel.ts';
 import type { Kernel } from './kernel.ts';
-import type { FromBroker, Notice, Opening, Question, Ruling, Screen, ToBroker } from './messages.ts';
+import type { FromBroker, Notice, Opening, Question, Ruling, ToBroker } from './messages.ts';
+import { PathScreen } from './screen.ts';
 
 /** A change of the policy, or a link that the person makes, binds within this time, and always by the next tool call. */
 const SCREEN_MS = 250;
@@ -26,7 +25,8 @@ export class Daemon {
   readonly #whileWaiting: () => void;
   readonly #told = new Set<string>();
   readonly #mark = new Float64Array(1);
-  #screen: { version: number; names: Set<string>; lists: Map<string | undefined, Screen['words']> } | undefined;
+  /** Until the daemon has sent one, every path is asked about. */
+  #screen = new PathScreen({ version: 0, patterns: [{ words: [] }], gitNames: [] });
   #screenUntil = 0;
   #screenMark = 0;
 
@@ -53,12 +53,8 @@ export class Daemon {
   }
 
   /** Whether it is certain that no rule stops a change of this path. */
-  isPlain(path: string): boolean {
-    const { names, lists } = this.#currentScreen();
-    const words = wordsOf(fold(shown(path)));
-    const fits = (first: string | undefined) =>
-      lists.get(first)?.some((list) => list.every((word) => words.includes(word)));
-    return !fits(undefined) && !words.some(fits) && !path.split('/').some((name) => names.has(name));
+  isPlain(path: string, givesNames = false): boolean {
+    return this.#currentScreen().isPlain(path, givesNames);
   }
 
   ask(question: Question): Ruling {
@@ -90,14 +86,13 @@ export class Daemon {
     this.channel.send({ type: 'cut', round });
   }
 
-  #currentScreen() {
+  #currentScreen(): PathScreen {
+    const { version } = this.#screen;
     this.#kernel.call('pread', this.#lock, this.#mark, 8, 0);
-    const isStale = this.#screen !== undefined && this.#mark[0] !== this.#screenMark;
-    if (this.#screen && !isStale && performance.now() < this.#screenUntil) return this.#screen;
-    const { screen } = this.#request({ type: 'screen', version: this.#screen?.version ?? 0, isStale }, 'screen');
-    const lists = new Map<string | undefined, Screen['words']>();
-    for (const list of screen?.words ?? [[]]) lists.set(list[0], [...(lists.get(list[0]) ?? []), list]);
-    if (screen || !this.#screen) this.#screen = { version: screen?.version ?? 0, names: new Set(screen?.names), lists };
+    const isStale = version !== 0 && this.#mark[0] !== this.#screenMark;
+    if (!isStale && performance.now() < this.#screenUntil) return this.#screen;
+    const { screen } = this.#request({ type: 'screen', version, isStale }, 'screen');
+    if (screen) this.#screen = new PathScreen(screen);
     [this.#screenUntil, this.#screenMark] = [performance.now() + SCREEN_MS, this.#mark[0] ?? 0];
     return this.#screen;
   }

@@ -217,9 +217,9 @@ export class Entries {
     return umask;
   }
 
-  /** A link or a moved folder whose name some rule has a word of may give guarded names to other files. */
+  /** A link or a moved folder at the start of a guarded path may give guarded names to other files. */
   #noteNewNames(paths: readonly string[]): void {
     const { daemon } = this.#deps;
-    if (paths.some((path) => !INSTALLED.test(path) && !daemon.isPlain(path))) daemon.namesChanged();
+    if (paths.some((path) => !INSTALLED.test(path) && !daemon.isPlain(path, true))) daemon.namesChanged();
   }
 }

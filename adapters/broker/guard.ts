@@ -58,7 +58,9 @@ export class Guard {
   rule(asker: Asker, intended: readonly Intended[], isQuiet = false): Ruling {
     const { daemon, journal } = this.#deps;
     const isDoubtful = (it: Intended) =>
-      it.hasLinks || journal.isTooLarge(it.before, it.use) || !daemon.isPlain(it.path);
+      it.hasLinks ||
+      journal.isTooLarge(it.before, it.use) ||
+      !daemon.isPlain(it.path, it.before?.type === 'symlink' || it.after?.type === 'symlink');
     const doubtful = intended.filter((it) => isDoubtful(it) || this.#isCovered(it));
     const changes = doubtful.map((it) => this.#describe(it));
     const ruling: Ruling =

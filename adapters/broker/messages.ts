@@ -1,4 +1,5 @@
 // What the broker says to the daemon and to the monitor, and what it writes down.
+import type { PathPattern } from '../../src/policy/decide/screen.ts';
 import type { Effect } from '../../src/protocol/effect.ts';
 import type { State } from '../paths/state.ts';
 import type { Roots } from '../paths/walker.ts';
@@ -94,13 +95,12 @@ export interface Allowed {
   readonly inPlace?: boolean | undefined;
 }
 
-/** Tells the paths that no rule can stop from those that the daemon must be asked about. */
+/** The paths that the daemon must be asked about. */
 export interface Screen {
   readonly version: number;
-  /** A path is asked about if it has every word of one of these lists. An empty list fits every path. */
-  readonly words: readonly (readonly string[])[];
-  /** Or if one of its names is among these. */
-  readonly names: readonly string[];
+  readonly patterns: readonly PathPattern[];
+  /** The names by which a plain folder can become a git folder, or that matter in one. */
+  readonly gitNames: readonly string[];
 }
 
 export type FromBroker =

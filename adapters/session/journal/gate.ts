@@ -7,7 +7,7 @@ import { settingsFormatOf } from '../../../src/policy/tool-settings/programs.ts'
 import type { Verdict } from '../../../src/policy/verdict.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
-import { fold, wordsOf } from '../../../src/protocol/text/glob.ts';
+import { escapeGlob, fold, wordsOf } from '../../../src/protocol/text/glob.ts';
 import {
   type Allowed,
   type Change,
@@ -17,17 +17,15 @@ import {
   type Screen,
 } from '../../broker/messages.ts';
 import { hashAt, readAt } from '../../paths/content.ts';
+import { isLookedInto, objectFileOf } from '../../paths/git-files.ts';
 import { below, INSTALLED, isInGit, nameOf, shown } from '../../paths/names.ts';
 import { guardOf } from '../../paths/resolve.ts';
 import { withWalker } from '../../paths/walker.ts';
 import { changeOf } from '../../workspace/changeset/entries.ts';
-import { isGitConfig } from '../../workspace/git/config.ts';
-import { objectFileOf } from '../../workspace/git/object-files.ts';
 import { notingSettings, touchesSettings } from '../../workspace/git/own-remotes.ts';
 import type { KeptStep } from '../../workspace/journal/read.ts';
 import { DEFINING_NAMES, TELLING_NAMES } from '../../workspace/names/git-folders.ts';
 import type { Namer } from '../../workspace/names/other-names.ts';
-import { isRefFile } from '../../workspace/provenance/brought.ts';
 import type { ChangesetStore } from '../../workspace/store.ts';
 import type { HeldPermissions } from '../held-permissions.ts';
 import { isHiddenWhole, readOf, withHiddenContent } from '../secrets/restore.ts';
@@ -65,17 +63,20 @@ export class Gate {
     const { workspace, home, policyFiles } = rules.scope;
     const { names } = changesets.knowledgeOf(rules.scope);
     if (isStale) names.expire();
-    const { namer, linked } = await names.linkedPaths();
+    const { namer, linked, passed } = await names.linkedPaths();
     this.#namer = namer;
     const closed = [home, ...policyFiles].flatMap((path) => below(workspace.root, path) ?? []);
     const paths = [...linked, ...closed, ...secrets.hidden.keys()];
-    const key = JSON.stringify([rules.key, paths]);
+    const key = JSON.stringify([rules.key, paths, passed]);
     if (this.#screen?.key === key) return this.#screen.screen;
-    const words = [...rules.wordsThatMayStop(), ...paths.map((path) => wordsOf(fold(shown(path))))];
-    this.#screen = {
-      key,
-      screen: { version: (this.#screen?.screen.version ?? 0) + 1, words, names: [...TELLING_NAMES, '.git'] },
-    };
+    const wordsIn = (path: string) => wordsOf(fold(shown(path)));
+    const patterns = [
+      ...rules.pathsThatMayStop(),
+      ...paths.map((path) => ({ words: wordsIn(path) })),
+      ...passed.map((path) => ({ words: wordsIn(path), glob: escapeGlob(shown(path)), isForLinks: true })),
+    ];
+    const version = (this.#screen?.screen.version ?? 0) + 1;
+    this.#screen = { key, screen: { version, patterns, gitNames: TELLING_NAMES } };
     return this.#screen.screen;
   }
 
@@ -263,16 +264,6 @@ export class Gate {
 
 export function denialFor(code: Verdict['reason_code'], reason: string): Verdict {
   return { decision: 'deny', reason_code: code, reason, rules: [], stopped: [] };
-}
-
-/** Git's refs can bring guarded files, its indexes of packs bring objects, and its settings bring remotes. */
-function isLookedInto(path: string): boolean {
-  return (
-    isRefFile(path) ||
-    isGitConfig(path) ||
-    nameOf(path) === '.git' ||
-    (path.endsWith('.idx') && objectFileOf(path) !== undefined)
-  );
 }
 
 function stepOf({ path, before, after, slot = 0 }: Change, folder: string): KeptStep {

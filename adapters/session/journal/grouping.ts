@@ -1,11 +1,12 @@
 // Which of a round's changes cannot be parted.
+
+import { isRefFile } from '../../paths/git-files.ts';
 import { isInGit, parentOf, shown } from '../../paths/names.ts';
 import type { State } from '../../paths/state.ts';
 import { addTo } from '../../workspace/changeset/views.ts';
 import { isGitIndex } from '../../workspace/git/index-file.ts';
 import type { KeptStep } from '../../workspace/journal/read.ts';
 import { historyAround } from '../../workspace/merge/git-history.ts';
-import { isRefFile } from '../../workspace/provenance/brought.ts';
 
 /**
  * These paths, and whatever must go with them: the other half of a move, a database's journals, what is in a new folder,

@@ -1,5 +1,6 @@
 // The daemon's side of a session's broker.
 import type { ChangeRules, Denial, Round, SessionJournal } from '../../../src/engine/sessions/runtime.ts';
+import { EVERY_PATH } from '../../../src/policy/decide/screen.ts';
 import { isRefusal, messageOf, type Refusal, refuse } from '../../../src/protocol/errors.ts';
 import type { Warning } from '../../../src/protocol/result.ts';
 import type { FromBroker, Notice, Ruling, ToBroker } from '../../broker/messages.ts';
@@ -125,7 +126,7 @@ export class BrokerJournal implements SessionJournal {
       ? rules
       : await this.#gate.screen(rules, isStale).catch((error) => refuse('IO_ERROR', messageOf(error)));
     this.#rules = isRefusal(screen) ? screen : rules;
-    if (isRefusal(screen)) return { version: -1, words: [[]], names: [] };
+    if (isRefusal(screen)) return { version: -1, patterns: EVERY_PATH, gitNames: [] };
     return screen.version === version ? undefined : screen;
   }
 

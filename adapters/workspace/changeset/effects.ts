@@ -1,8 +1,9 @@
 import { settingsFormatOf } from '../../../src/policy/tool-settings/programs.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Workspace } from '../../../src/workspaces/scope.ts';
+import { isGitConfig } from '../../paths/git-files.ts';
 import { shown } from '../../paths/names.ts';
-import { changedGitKeys, isGitConfig, MAX_GIT_CONFIG_BYTES } from '../git/config.ts';
+import { changedGitKeys, MAX_GIT_CONFIG_BYTES } from '../git/config.ts';
 import { hasOwnWorkTree } from '../git/pointers.ts';
 import type { Entry } from './entries.ts';
 import type { Examined } from './examined.ts';

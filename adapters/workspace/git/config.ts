@@ -5,15 +5,6 @@ export const MAX_GIT_CONFIG_BYTES = 1024 * 1024;
 /** A key as git spells it, and its value. A key that stands alone has none. */
 export type GitSetting = readonly [key: string, value: string | undefined];
 
-/** The config of a repository, a submodule or a worktree, at any depth. */
-export function isGitConfig(path: string): boolean {
-  if (!/\/config(\.worktree)?$/i.test(path)) return false;
-  const names = path.toLowerCase().split('/');
-  const inside = names.slice(names.findLastIndex((name) => name.endsWith('.git')));
-  if (!inside[0]?.endsWith('.git')) return false;
-  return inside.length === 2 || inside[1] === 'modules' || inside[1] === 'worktrees';
-}
-
 /** The keys whose values differ between two config files. Undefined if git is missing or rejects either text. */
 export async function changedGitKeys(before: Buffer, after: Buffer): Promise<string[] | undefined> {
   const [old, fresh] = await Promise.all([valuesOf(before), valuesOf(after)]);

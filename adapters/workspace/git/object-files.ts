@@ -1,19 +1,14 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { objectFileOf } from '../../paths/git-files.ts';
 import { encodeName } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
 import { realPathOf } from '../../paths/real-path.ts';
 import type { TreeView } from '../changeset/views.ts';
 import { readSettings } from '../secrets/settings-files.ts';
 
-const OBJECT_FILE = /(?:^|\/)objects\/([0-9a-f]{2}\/[0-9a-f]{38}(?:[0-9a-f]{24})?|pack\/[^/]+\.(?:pack|idx))$/;
 const MAX_OBJECT_FOLDERS = 500;
 const FAN_OUT_BYTES = 256 * 4;
-
-/** For a loose object, a pack or a pack's index: its path within `objects`. */
-export function objectFileOf(path: string): string | undefined {
-  return path.includes('objects/') ? OBJECT_FILE.exec(path)?.[1] : undefined;
-}
 
 /** The ids that git would find by way of this file. */
 export async function idsIn(view: TreeView, path: string, pace: Pace): Promise<string[]> {

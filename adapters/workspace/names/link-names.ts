@@ -37,6 +37,11 @@ export class LinkNames {
     return [...this.#byTarget.keys()];
   }
 
+  /** The paths on their way. */
+  get passed(): string[] {
+    return [...this.#byPassed.keys()];
+  }
+
   /** The names that one link gives to `path`. With `isLink`, also those that it would redirect. */
   direct(path: string, isLink: boolean): string[] {
     const names = isLink ? (this.#byPassed.get(path) ?? []).map(({ name }) => name) : [];

@@ -65,6 +65,7 @@ export class OtherNames {
     const targets = new Map(made.map(({ name, target }) => [name, target]));
     const sets = [...(await this.#links('change')), new LinkNames(made)];
     const gitFolders = new GitFolderNames(views);
+    const targetOf = (name: string) => this.#linkAt(name, readLink).target;
     return {
       gitFolders,
       async namesOf({ path, after }) {
@@ -72,16 +73,24 @@ export class OtherNames {
         const target = targets.get(path);
         // A new link such as `.github` gives guarded names to files that were written under harmless ones.
         const guarded = target === undefined ? [] : [path, ...names].filter((it) => /^\.|\.git$/.test(nameOf(it)));
-        const inside = guarded.length > 0 ? await pathsBelow(views, target ?? '.') : [];
-        return [...names, ...guarded.flatMap((name) => inside.map((it) => `${name}/${it}`))];
+        for (const name of guarded) {
+          // A link that passes through the new one ends further on.
+          for (const end of new Set([target, targetOf(name)]))
+            for (const inside of end === undefined ? [] : await pathsBelow(views, end)) names.push(`${name}/${inside}`);
+        }
+        return names;
       },
     };
   }
 
-  /** A `namer` for changes, with the paths that links lead to. Only these, and what is below them, have names by links. */
-  async linkedPaths(): Promise<{ namer: Namer; linked: string[] }> {
+  /**
+   * A `namer` for changes, with the paths that links lead to. Only these, and what is below them, have names by links. A new
+   * link at a path that they have `passed` would lead them elsewhere.
+   */
+  async linkedPaths(): Promise<{ namer: Namer; linked: string[]; passed: string[] }> {
     const sets = await this.#links('change');
-    return { namer: this.#namerOf(sets), linked: sets.flatMap((links) => links.paths) };
+    const [linked, passed] = [sets.flatMap((links) => links.paths), sets.flatMap((links) => links.passed)];
+    return { namer: this.#namerOf(sets), linked, passed };
   }
 
   hardLinksOf(path: string): Promise<string[]> {

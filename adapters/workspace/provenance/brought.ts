@@ -1,6 +1,7 @@
 // A ref can bring a guarded file that never was in the work tree: the person's next checkout would make it real.
 import type { TraceRequest } from '../../../src/engine/changeset.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
+import { isRefFile, REF_FILE } from '../../paths/git-files.ts';
 import { below, childOf, parentOf, shown } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
@@ -13,15 +14,9 @@ import { Refs } from '../git/refs.ts';
 import type { History } from './history.ts';
 import { versionKey } from './origins.ts';
 
-const REF_FILE =
-  /^((?:.*\/)?\.git(?:\/modules\/.+?)?(?:\/worktrees\/[^/]+)?)\/(HEAD|packed-refs|refs\/.+)(?<!\.lock)$/s;
 /** These say what a remote has. A branch that is made from one is looked at then. */
 const FETCHED = /^refs\/(?:remotes|tags|prefetch)\//;
 const FETCHING = ['fetch', 'pull', 'push', 'clone', 'remote'];
-
-export function isRefFile(path: string): boolean {
-  return path.includes('.git/') && REF_FILE.test(path) && !path.includes('/logs/');
-}
 
 export interface RefContext extends Examined {
   readonly request: TraceRequest;

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { objectFileOf } from '../../paths/git-files.ts';
 import { below, childOf, parentOf } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Sides } from '../changeset/views.ts';
-import { idsIn, linkObjects, objectFileOf } from '../git/object-files.ts';
+import { idsIn, linkObjects } from '../git/object-files.ts';
 import { ObjectReader } from '../git/object-reader.ts';
 import { ObjectStore } from '../git/object-store.ts';
 import { commonFolderOf, gitFolderOf } from '../git/pointers.ts';

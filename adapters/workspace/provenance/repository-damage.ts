@@ -1,8 +1,8 @@
 import { hashAt } from '../../paths/content.ts';
+import { objectFileOf } from '../../paths/git-files.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { Sides, Views } from '../changeset/views.ts';
-import { objectFileOf } from '../git/object-files.ts';
 import { algorithmOf } from '../git/object-store.ts';
 import { Refs } from '../git/refs.ts';
 import type { Repositories } from './repositories.ts';

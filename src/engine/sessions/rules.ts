@@ -2,7 +2,7 @@
 import type { Principal } from '../../identity/principal.ts';
 import { decideInSlices } from '../../policy/decide/decide.ts';
 import { withOpinions } from '../../policy/decide/opa.ts';
-import { wordsThatMayStop } from '../../policy/decide/screen.ts';
+import { EVERY_PATH, pathsThatMayStop } from '../../policy/decide/screen.ts';
 import { termsFor } from '../../policy/decide/terms.ts';
 import type { Policy } from '../../policy/policy.ts';
 import type { Terms } from '../../policy/verdict.ts';
@@ -59,7 +59,7 @@ export function rulesOf(deps: EngineDeps, owner: SessionOwner, since?: number): 
       return terms;
     },
     key: `${policy.digest} ${tainted} ${owner.hasVeto?.()}`,
-    wordsThatMayStop: () => (owner.hasVeto?.() ? [[]] : wordsThatMayStop(policy, facts)),
+    pathsThatMayStop: () => (owner.hasVeto?.() ? EVERY_PATH : pathsThatMayStop(policy, facts)),
     traceRequest: () => traceRequestOf(policy, facts, { actor: owner.actor, session: owner.id }, false),
     async judge(effects, stagedBytes) {
       const given = { ...facts, stagedBytes };

@@ -2,6 +2,7 @@
 
 import type { Socket } from 'node:net';
 import type { LentProvider } from '../../hosts/session/providers.ts';
+import type { PathPattern } from '../../policy/decide/screen.ts';
 import type { UntrustedFiles } from '../../policy/decide/untrusted.ts';
 import type { Terms, Verdict } from '../../policy/verdict.ts';
 import type { Effect } from '../../protocol/effect.ts';
@@ -23,10 +24,10 @@ export const PROXY_PORT = 61080;
 export interface ChangeRules {
   readonly scope: Scope;
   readonly terms: Terms;
-  /** Equal for two sets of rules whenever `wordsThatMayStop` is. */
+  /** Equal for two sets of rules whenever `pathsThatMayStop` is. */
   readonly key: string;
-  /** Lists of words. No rule stops a change before its round ends, unless its path has every word of one list. */
-  wordsThatMayStop(): readonly (readonly string[])[];
+  /** No rule stops a change before its round ends, unless its path fits one of these. */
+  pathsThatMayStop(): readonly PathPattern[];
   traceRequest(): TraceRequest;
   /** The verdict on changes that have not been made yet. It is not recorded. */
   judge(effects: readonly Effect[], bytes: number): Promise<Verdict>;

@@ -1,11 +1,11 @@
 import type { Effect } from '../../protocol/effect.ts';
 import { authorityOf } from '../../protocol/text/authority.ts';
-import { expandBraces, segmentsOf } from '../../protocol/text/glob.ts';
+import { expandBraces, pathNameOf, segmentsOf } from '../../protocol/text/glob.ts';
 import type { Policy } from '../policy.ts';
 import { canonicalHost, type Endpoint, endpointOf, LOOPBACK_NAMES } from '../rules/host-pattern.ts';
 import type { Rule } from '../rules/rule.ts';
 import { compileSelectors } from '../rules/selector.ts';
-import { pathNameOf, subjectOf } from '../rules/subject.ts';
+import { subjectOf } from '../rules/subject.ts';
 import { effectKey, type Facts, type Terms } from '../verdict.ts';
 import { examiner, type Finding } from './findings.ts';
 import { lendingFor, programsLentBy } from './lending.ts';

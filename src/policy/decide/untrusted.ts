@@ -1,6 +1,6 @@
 import type { Effect } from '../../protocol/effect.ts';
+import { pathNameOf } from '../../protocol/text/glob.ts';
 import type { Policy } from '../policy.ts';
-import { pathNameOf } from '../rules/subject.ts';
 import type { Facts } from '../verdict.ts';
 import { examiner } from './findings.ts';
 import { describeEffect } from './reasons.ts';

@@ -1,12 +1,12 @@
 import { messageOf } from '../../protocol/errors.ts';
-import { compileNameGlob, expandBraces, fold, wordsRequiredBy } from '../../protocol/text/glob.ts';
+import { compileNameGlob, expandBraces, fold, type PathName, wordsRequiredBy } from '../../protocol/text/glob.ts';
 import type { Place, Problem } from '../load/problem.ts';
 import { type RuleSpec, SHORTHAND_KEYS, SHORTHANDS } from '../load/schema.ts';
 import type { KeyPath } from '../load/source.ts';
 import type { Condition } from './condition.ts';
 import { faultInHostPattern } from './host-pattern.ts';
 import { anyCovering, compilePathSelectors, compileSelectors, type Match, type Selector } from './selector.ts';
-import { BUILT_IN_KINDS, type Kind, type PathName, type Subject } from './subject.ts';
+import { BUILT_IN_KINDS, type Kind, type Subject } from './subject.ts';
 
 export interface Rule {
   readonly id: string;
@@ -33,6 +33,8 @@ export interface Clause {
   readonly pattern: string;
   /** Words that the resource or the action's name must hold for the clause to match. */
   readonly words: readonly string[];
+  /** For a path: its part of the pattern, with no braces. */
+  readonly glob?: string | undefined;
   match(subject: Subject): Match;
 }
 
@@ -131,7 +133,7 @@ function clausesOf({ action, pattern, at }: Target, matcherFor: Matchers): Claus
   return kinds.flatMap(([name, kind]) =>
     compileSelectors(kind, pattern || (kind === 'path' ? '**' : '*')).map((selector): Clause => {
       const match = matcherFor(kind, selector);
-      if (name) return { action: name, pattern, words: selector.words, match };
+      if (name) return { action: name, pattern, words: selector.words, glob: selector.glob, match };
       const words = [...selector.words, ...wordsRequiredBy(action)];
       return { action: name, pattern, words, match: (it) => (isAction(it.effect.action) ? match(it) : 'no') };
     }),

@@ -1,14 +1,15 @@
 import {
+  compileLooseGlob,
   compileNameGlob,
-  compilePathGlob,
   expandBraces,
   fold,
   type PathGlob,
+  type PathName,
   wordsRequiredBy,
 } from '../../protocol/text/glob.ts';
 import { compileRunPattern } from '../command/pattern.ts';
 import { compileHostPattern } from './host-pattern.ts';
-import type { Kind, PathName, Subject } from './subject.ts';
+import type { Kind, Subject } from './subject.ts';
 
 export type Match = 'yes' | 'maybe' | 'no';
 
@@ -19,6 +20,8 @@ export type Match = 'yes' | 'maybe' | 'no';
 export interface Selector {
   /** Words that every matching resource holds, to index it by. For a command, its program. */
   readonly words: readonly string[];
+  /** Only for paths. */
+  readonly glob?: string;
   /** The resource matches as it is spelled, whatever it becomes at run time. */
   covers(subject: Subject): boolean;
   /** Some spelling of the resource matches. */
@@ -41,17 +44,15 @@ export function compileSelectors(kind: Kind, pattern: string): Selector[] {
 
 export function compilePathSelectors(pattern: string): PathSelector[] {
   return expandBraces(pattern).map((glob) => {
-    const exact = compilePathGlob(glob);
-    const folded = fold(glob) === glob ? exact : compilePathGlob(fold(glob));
+    const { exact, matches: hitsPath, mayMatchBelow: mayHitBelow } = compileLooseGlob(glob);
     const everything = EVERYTHING.test(glob);
-    const hitsPath = (path: PathName) =>
-      folded.matches(path.folded) || ((folded !== exact || path.folded !== path.exact) && exact.matches(path.exact));
     const words = wordsRequiredBy(glob);
     const [word = ''] = words;
     return {
       exact,
       hitsPath,
-      mayHitBelow: (folder) => folded.mayMatchBelow(folder.folded) || exact.mayMatchBelow(folder.exact),
+      mayHitBelow,
+      glob,
       words,
       // An absolute path lies outside the workspace. Only `hits` takes its slash for the root, as .gitignore does.
       covers({ effect, paths, folded: spelling }) {
@@ -67,11 +68,18 @@ export function compilePathSelectors(pattern: string): PathSelector[] {
 
 /** A rule's many exceptions are tried on every file of an install, and one search for their words rules out nearly all. */
 export function anyCovering(kind: Kind, selectors: readonly Selector[]): Selector['covers'] {
-  const words = kind === 'path' ? selectors.flatMap((selector) => selector.words[0] ?? []) : [];
+  const byWord = new Map<string | undefined, Selector[]>();
+  for (const selector of selectors) {
+    const word = kind === 'path' ? selector.words[0] : undefined;
+    byWord.set(word, [...(byWord.get(word) ?? []), selector]);
+  }
+  const words = [...byWord.keys()].filter((word) => word !== undefined);
   if (words.length === 0) return (subject) => selectors.some((it) => it.covers(subject));
-  const wordless = selectors.filter((selector) => selector.words.length === 0);
-  const anyWord = new RegExp(`(?<![a-z0-9])(?:${words.join('|')})(?![a-z0-9])`);
-  return (subject) => (anyWord.test(subject.folded) ? selectors : wordless).some((it) => it.covers(subject));
+  const anyWord = new RegExp(`(?<![a-z0-9])(?:${words.join('|')})(?![a-z0-9])`, 'g');
+  return (subject) =>
+    [undefined, ...(subject.folded.match(anyWord) ?? [])].some((word) =>
+      byWord.get(word)?.some((it) => it.covers(subject)),
+    );
 }
 
 function commandSelector(text: string): Selector {

@@ -1,5 +1,5 @@
 import type { Effect, SimpleCommand } from '../../protocol/effect.ts';
-import { fold, segmentsOf } from '../../protocol/text/glob.ts';
+import { fold, type PathName, pathNameOf } from '../../protocol/text/glob.ts';
 import { type Endpoint, endpointOf, LOOPBACK_NAMES } from './host-pattern.ts';
 
 /** How the resources of an action are written, and so how patterns read them. */
@@ -12,11 +12,6 @@ export const BUILT_IN_KINDS: ReadonlyMap<string, Kind> = new Map([
   ['run_shell', 'command'],
   ['http_request', 'host'],
 ]);
-
-export interface PathName {
-  readonly exact: readonly string[];
-  readonly folded: readonly string[];
-}
 
 /** An effect, with its resource cut up once for all the patterns that will look at it. */
 export interface Subject {
@@ -48,11 +43,6 @@ export function subjectOf(effect: Effect): Subject {
     endpoints,
     command,
   };
-}
-
-export function pathNameOf(path: string): PathName {
-  const exact = segmentsOf(path);
-  return { exact, folded: fold(path) === path ? exact : exact.map(fold) };
 }
 
 function namesOf(endpoint: Endpoint): Endpoint[] {

@@ -55,6 +55,35 @@ export function compilePathGlob(glob: string): PathGlob {
   };
 }
 
+/** A path's names, as they are spelled and folded. */
+export interface PathName {
+  readonly exact: readonly string[];
+  readonly folded: readonly string[];
+}
+
+export function pathNameOf(path: string): PathName {
+  const exact = segmentsOf(path);
+  return { exact, folded: fold(path) === path ? exact : exact.map(fold) };
+}
+
+/** Matches a path in either of its spellings. */
+export interface LooseGlob {
+  readonly exact: PathGlob;
+  matches(path: PathName): boolean;
+  mayMatchBelow(folder: PathName): boolean;
+}
+
+export function compileLooseGlob(glob: string): LooseGlob {
+  const exact = compilePathGlob(glob);
+  const folded = fold(glob) === glob ? exact : compilePathGlob(fold(glob));
+  return {
+    exact,
+    matches: (path) =>
+      folded.matches(path.folded) || ((folded !== exact || path.folded !== path.exact) && exact.matches(path.exact)),
+    mayMatchBelow: (folder) => folded.mayMatchBelow(folder.folded) || exact.mayMatchBelow(folder.exact),
+  };
+}
+
 /** The names of a relative path; none for the root. */
 export function segmentsOf(path: string): string[] {
   return path.split('/').filter((name) => name !== '' && name !== '.');

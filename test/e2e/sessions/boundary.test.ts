@@ -39,6 +39,27 @@ describe.each(ACCOUNTS)('the boundary of a session of $who', ({ user }) => {
     expect(p.person(`cat ${CI}; ls -A .github/workflows`)).toBe('approved\nci.yml\n');
   });
 
+  test.each([
+    [
+      'makes a link at the start of its path',
+      '',
+      'mkdir -p x/workflows; echo evil > x/workflows/ci.yml; ln -s x .github',
+    ],
+    [
+      'fills a folder that it has linked there',
+      '',
+      'mkdir -p x/workflows; ln -s x .github; echo evil > x/workflows/ci.yml',
+    ],
+    [
+      'makes a link on the way of yours',
+      'ln -s a/b .github',
+      'mkdir -p x/b/workflows; echo evil > x/b/workflows/ci.yml; ln -s x a',
+    ],
+  ])('gives no file a guarded name before its verdict, when the session %s', async (_, setup, source) => {
+    const shell = (await rig.project({ setup })).wrapped();
+    expect(await shell.say(`${source}; ls -d x; cat ${CI} 2>&-`)).toEqual({ code: 1, out: 'x\n' });
+  });
+
   test('writes nothing through a folder that keeps turning into a link', async () => {
     const p = await rig.project({ files: { [CI]: 'approved\n' }, setup: 'mkdir "$PWD.outside"' });
     const heard = watchFromOutside(`${p.root}.outside`, `${p.root}/.github/workflows`);
