@@ -34,8 +34,10 @@ export class Broker {
   readonly #monitor: BrokerEnds['monitor'];
   readonly #poll: Poll;
   readonly #memory: CallerMemory;
-  /** By the monitor's number for each. The session's own workspace is the first. */
-  readonly #folders = new Map<number, Folder>();
+  /** The session's own workspace is the first. */
+  readonly #folders: Folder[] = [];
+  /** By the monitor's number for each. */
+  readonly #numbered = new Map<number, Folder>();
   readonly #own: Folder;
   /** Calls that have been received and not answered. */
   readonly #calls: Notification[] = [];
@@ -57,7 +59,7 @@ export class Broker {
     for (;;) {
       this.#awaitWork();
       for (const opening of this.#own.deps.daemon.openings.splice(0)) this.#open(opening);
-      const folders = [...this.#folders.values()];
+      const folders = this.#folders;
       let call = this.#calls.shift();
       // Each folder reads the call's arguments for itself, and the first that it is about makes it.
       for (const folder of folders) {
@@ -69,18 +71,17 @@ export class Broker {
   }
 
   #awaitWork(): void {
-    const folders = [...this.#folders.values()];
-    const daemons = folders.map(({ deps }) => deps.daemon);
-    const isBusy = this.#calls.length > 0 || daemons.some(({ isBusy }) => isBusy);
-    const waits = isBusy ? [0] : folders.map(({ pacing }) => pacing.look()).filter((ms) => ms >= 0);
-    const inputs = [
-      ...daemons.map(({ channel }) => channel.input),
-      ...folders.map(({ inotify }) => inotify.descriptor),
-    ];
-    const ready = this.#poll([...inputs, this.#shared.listener.descriptor], waits.length > 0 ? Math.min(...waits) : -1);
-    if (ready.at(-1)) this.#receive();
-    for (const [index, daemon] of daemons.entries())
-      if (ready[index] || daemon.channel.hasMessage) daemon.receiveCommand();
+    const inputs = [this.#shared.listener.descriptor];
+    let waitMs = this.#calls.length > 0 ? 0 : -1;
+    for (const { deps, pacing, inotify } of this.#folders) {
+      const ownMs = deps.daemon.isBusy ? 0 : pacing.look();
+      if (waitMs < 0 || (ownMs >= 0 && ownMs < waitMs)) waitMs = ownMs;
+      inputs.push(deps.daemon.channel.input, inotify.descriptor);
+    }
+    const ready = this.#poll(inputs, waitMs);
+    if (ready[0]) this.#receive();
+    for (const [index, { deps }] of this.#folders.entries())
+      if (ready[1 + 2 * index] || deps.daemon.channel.hasMessage) deps.daemon.receiveCommand();
   }
 
   /** Until the sandbox stands, the calls are bubblewrap's own, and there are hundreds. */
@@ -97,7 +98,7 @@ export class Broker {
 
   /** The person has shared a folder for writing. It is not in this sandbox, so the monitor hands over a mount of it. */
   #open({ folder: number, roots, tops }: Opening): void {
-    const known = this.#folders.get(number);
+    const known = this.#numbered.get(number);
     if (known) return void known.deps.tree.tops.push(...tops);
     const { kernel } = this.#shared;
     this.#monitor.send({ type: 'descriptors', folder: number });
@@ -115,7 +116,8 @@ export class Broker {
     };
     const awaitDaemon = (input: number) => this.#awaitDaemon(input);
     const folder = new Folder(this.#shared, this.#settings, { ...ends, link, awaitDaemon });
-    this.#folders.set(number, folder);
+    this.#folders.push(folder);
+    this.#numbered.set(number, folder);
     return folder;
   }
 

@@ -4,7 +4,7 @@ import { errnoOf } from '../../src/protocol/errors.ts';
 import { decodeName } from '../paths/names.ts';
 import { O_PATH } from '../system/confined-open.ts';
 import { systemError } from '../system/libc.ts';
-import type { Notification } from '../system/seccomp/listener.ts';
+import { longOf, type Notification } from '../system/seccomp/listener.ts';
 import { AT, type Kernel } from './kernel.ts';
 
 const PATH_MAX = 4096;
@@ -15,20 +15,31 @@ const GIT_OPTIONS = ['-C', '-c', '--git-dir', '--work-tree', '--namespace', '--c
 /** Room for what is read from a caller. It never moves, so its address can be given to the kernel. */
 export class CallerMemory {
   readonly bytes = Buffer.allocUnsafeSlow(64 * 1024);
+  readonly address: bigint;
   readonly #kernel: Kernel;
-  readonly #local: BigUint64Array;
-  readonly #remote = new BigUint64Array(2);
+  /** Two `struct iovec`, as halves: the place here, and the place in the caller. */
+  readonly #ranges = new Int32Array(new ArrayBuffer(32));
+  readonly #local: bigint;
+  readonly #remote: bigint;
 
   constructor(kernel: Kernel) {
+    const { address } = kernel.libc.koffi;
     this.#kernel = kernel;
-    this.#local = BigUint64Array.of(kernel.libc.koffi.address(this.bytes), 0n);
+    [this.address, this.#local, this.#remote] = [
+      address(this.bytes),
+      address(this.#ranges),
+      address(this.#ranges) + 16n,
+    ];
+    new BigUint64Array(this.#ranges.buffer)[0] = this.address;
   }
 
-  /** Gives as much as could be read. It is good until the next read. */
-  read(thread: number, address: bigint, length: number): Buffer {
-    this.#remote[0] = address;
-    this.#local[1] = this.#remote[1] = BigInt(length);
-    return this.bytes.subarray(0, this.#kernel.call('process_vm_readv', thread, this.#local, 1, this.#remote, 1, 0));
+  /** Reads what an argument points to into `bytes`, and says how much there was. */
+  read({ thread, args }: Notification, argument: number, length: number): number {
+    const ranges = this.#ranges;
+    ranges[2] = ranges[6] = length;
+    ranges[4] = args[2 * argument] ?? 0;
+    ranges[5] = args[2 * argument + 1] ?? 0;
+    return this.#kernel.call('process_vm_readv', thread, this.#local, 1, this.#remote, 1, 0);
   }
 }
 
@@ -49,27 +60,29 @@ export class Caller {
   }
 
   int(argument: number): number {
-    return this.notification.args.readInt32LE(8 * argument);
+    return this.notification.args[2 * argument] ?? 0;
   }
 
   long(argument: number): bigint {
-    return this.notification.args.readBigInt64LE(8 * argument);
+    return longOf(this.notification, argument);
   }
 
   bytes(argument: number, length: number): Buffer {
     if (length < 0 || length > this.#memory.bytes.length) throw systemError('E2BIG', 'read an argument');
-    const bytes = Buffer.from(this.#read(argument, length));
-    if (bytes.length < length) throw systemError('EFAULT', 'read an argument');
-    return bytes;
+    if (this.#memory.read(this.notification, argument, length) < length)
+      throw systemError('EFAULT', 'read an argument');
+    return Buffer.from(this.#memory.bytes.subarray(0, length));
   }
 
   text(argument: number): string {
+    const { bytes } = this.#memory;
     // Most paths are short, and a longer read could reach a page that the caller does not have.
     for (const length of [Math.min(256, PATH_MAX - (this.int(argument) & (PATH_MAX - 1))), PATH_MAX]) {
-      const bytes = this.#read(argument, length);
-      const end = bytes.indexOf(0);
-      if (end >= 0) return decodeName(bytes.subarray(0, end));
-      if (bytes.length < length) throw systemError('EFAULT', 'read a path');
+      const count = this.#memory.read(this.notification, argument, length);
+      for (let end = 0, bits = 0; end < count; bits |= bytes[end++] ?? 0)
+        if (bytes[end] === 0)
+          return bits < 0x80 ? bytes.toString('latin1', 0, end) : decodeName(bytes.subarray(0, end));
+      if (count < length) throw systemError('EFAULT', 'read a path');
     }
     throw systemError('ENAMETOOLONG', 'read a path');
   }
@@ -97,7 +110,7 @@ export class Caller {
   /** The open file itself, as a socket has to be had. */
   copyOf(descriptor: number): number {
     const kernel = this.#kernel;
-    const process = kernel.hold(kernel.call('syscall', PIDFD_OPEN, Number(this.#status('Tgid')), 0, 0));
+    const process = kernel.hold(kernel.call('syscall', PIDFD_OPEN, Number(this.#status(/\nTgid:\t(\d+)/)), 0, 0));
     return kernel.hold(kernel.call('syscall', PIDFD_GETFD, process, descriptor, 0));
   }
 
@@ -110,7 +123,7 @@ export class Caller {
   }
 
   get umask(): number {
-    return Number.parseInt(this.#status('Umask'), 8);
+    return Number.parseInt(this.#status(/\nUmask:\t(\d+)/), 8);
   }
 
   get program(): string {
@@ -124,15 +137,10 @@ export class Caller {
     return words.find((word, index) => !word.startsWith('-') && !GIT_OPTIONS.includes(words[index - 1] ?? ''));
   }
 
-  #read(argument: number, length: number): Buffer {
-    return this.#memory.read(this.notification.thread, this.notification.args.readBigUInt64LE(8 * argument), length);
-  }
-
-  #status(field: 'Umask' | 'Tgid'): string {
-    const { bytes } = this.#memory;
+  #status(field: RegExp): string {
+    const { bytes, address } = this.#memory;
     const status = this.#kernel.open(AT.FDCWD, `${this.proc}/status`, constants.O_RDONLY);
-    const text = bytes.toString('latin1', 0, this.#kernel.call('pread', status, bytes, 256, 0));
-    return text.slice(text.indexOf(`\n${field}:\t`) + field.length + 3).split('\n', 1)[0] ?? '';
+    return field.exec(bytes.toString('latin1', 0, this.#kernel.call('pread', status, address, 256, 0)))?.[1] ?? '';
   }
 }
 

@@ -51,7 +51,9 @@ const [FOLLOWED, UNFOLLOWED]: [Target, Target] = [
 ];
 const DESCRIPTOR: Target = { from: 0, lookup: 'follow' };
 const at = (flags: number): Target => ({
-  ...{ from: 0, path: 1, lookup: flags & AT.NOFOLLOW ? 'no-follow' : 'follow' },
+  from: 0,
+  path: 1,
+  lookup: flags & AT.NOFOLLOW ? 'no-follow' : 'follow',
   mayBeEmpty: (flags & AT.EMPTY_PATH) !== 0,
 });
 
@@ -103,13 +105,19 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
     return place || isLast ? 'done' : undefined;
   }
 
-  function open(target: Omit<Target, 'lookup'>, flags: number, mode: number, text?: string, root?: number): Answer {
+  function open(
+    { from, path }: Omit<Target, 'lookup'>,
+    flags: number,
+    mode: number,
+    text?: string,
+    root?: number,
+  ): Answer {
     if (flags & O_PATH || !(flags & CHANGING_FLAGS)) return undefined;
     const isExact = flags & O_NOFOLLOW || (flags & O_CREAT && flags & O_EXCL);
     const lookup = flags & O_TMPFILE || !isExact ? 'follow' : 'entry';
-    const place = placeOf(find({ ...target, lookup }, text, root), lookup);
+    const place = placeOf(find({ from, path, lookup }, text, root), lookup);
     const opened = place && files.open(caller, place, flags, mode);
-    return opened && { ...opened, closesOnExec: (flags & O_CLOEXEC) !== 0 };
+    return opened && { file: opened.file, number: opened.number, closesOnExec: (flags & O_CLOEXEC) !== 0 };
   }
 
   /** `openat2`. The kernel itself applies the caller's limits on the way to the file. */

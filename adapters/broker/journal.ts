@@ -28,7 +28,7 @@ export interface JournalDeps {
 
 export class Journal {
   round = 0;
-  /** Goes up with each row. */
+  /** Goes up with each step, and each addition to one. */
   written = 0;
   readonly #deps: JournalDeps;
   /** The latest step at each path that this round has changed. */
@@ -39,6 +39,8 @@ export class Journal {
   #madeEarlier = new Set<string>();
   /** The steps that have a copy of what they left. */
   readonly #withResult = new WeakSet<Step>();
+  /** The steps whose rows do not say what they left. After a crash the daemon looks at their paths itself. */
+  readonly #unended = new Set<Step>();
   #file: number | undefined;
   #length = 0;
   /** The length of the rows that this round began with. */
@@ -90,13 +92,14 @@ export class Journal {
   begin(path: string, now: State | null, use: Use, place?: Place): Step {
     const current = this.#current(path, now);
     if (current) return current;
-    const step: Step = { slot: this.newSlot(), path, before: now };
+    const step: Step = { slot: this.newSlot(), path, before: now, after: undefined, isOpen: undefined };
     if (now?.type === 'file' && !this.#keep(now, step.slot, use, place) && typeof use === 'object') {
       step.before = { ...now, intactAt: use.intactAt };
       this.#uncopied.add(step);
     }
     this.write(step);
     this.#steps.set(step.path, step);
+    this.#unended.add(step);
     return step;
   }
 
@@ -106,7 +109,27 @@ export class Journal {
     const isFailed = step.after === undefined && after !== null && after.ino === step.before?.ino;
     // A removal that failed must not leave the file with a second name, through which the kept one would change.
     if (isFailed && this.#isLinked(step)) this.drop(step);
-    else this.note(step, { after, isOpen: after?.type === 'file' && (isOpened || this.#deps.isOpen(after.ino)) });
+    else this.noteResult(step, after, after?.type === 'file' && (isOpened || this.#deps.isOpen(after.ino)));
+  }
+
+  /** A step's first result waits for `flush`, since a program that makes many files would otherwise pay for three rows each. */
+  noteResult(step: Step, after: State | null, isOpen: boolean): void {
+    if (!this.#unended.has(step)) return void this.note(step, { after, isOpen });
+    [step.after, step.isOpen] = [after, isOpen];
+    this.written++;
+  }
+
+  get isFlushed(): boolean {
+    return this.#unended.size === 0;
+  }
+
+  /** The changes have been made, so a full disk leaves the daemon to look at the files itself. */
+  flush(): void {
+    const rows = Array.from(this.#unended, ({ slot, after, isOpen }) => lineOf({ slot, after, isOpen }));
+    this.#unended.clear();
+    try {
+      if (rows.length > 0) this.#append(rows.join(''));
+    } catch {}
   }
 
   /** Adds to a step. The change has been made, so a full disk leaves the daemon to look at the file itself. */
@@ -136,20 +159,13 @@ export class Journal {
   }
 
   write(row: Partial<Step>): void {
-    const { O_WRONLY, O_CREAT } = constants;
-    this.#file ??= openSync(`${this.#deps.folder}/${JOURNAL_FILES.round(this.round)}`, O_WRONLY | O_CREAT, 0o600);
-    const line = `${JSON.stringify(row)}\n`;
-    const length = Buffer.byteLength(line);
-    if (writeSync(this.#file, line, this.#length) < length) {
-      ftruncateSync(this.#file, this.#length);
-      throw systemError('ENOSPC', 'write the journal');
-    }
-    this.#length += length;
+    this.#append(lineOf(row));
     this.written++;
   }
 
   /** Ends the round, unless it is empty. The `unfinished` steps move to the next, which has their rows before this one loses them. */
   cut(unfinished: readonly Step[]): void {
+    this.flush();
     const [file, length] = [this.#file, this.#length];
     if (file === undefined || (unfinished.length > 0 && length === this.#carriedLength)) return;
     this.#madeEarlier = new Set([...this.#steps.values()].flatMap(({ path, before }) => (before ? [] : path)));
@@ -159,12 +175,23 @@ export class Journal {
     try {
       for (const step of unfinished) this.#steps.set(step.path, step);
       for (const { after: _stale, ...step } of unfinished) this.write(step);
-      writeSync(file, unfinished.map(({ slot }) => `${JSON.stringify({ slot, dropped: true })}\n`).join(''), length);
+      writeSync(file, unfinished.map(({ slot }) => lineOf({ slot, dropped: true })).join(''), length);
     } catch {
       // On a full disk they stay in the round that has ended.
     }
     this.#carriedLength = this.#length;
     closeSync(file);
+  }
+
+  #append(rows: string): void {
+    const { O_WRONLY, O_CREAT } = constants;
+    this.#file ??= openSync(`${this.#deps.folder}/${JOURNAL_FILES.round(this.round)}`, O_WRONLY | O_CREAT, 0o600);
+    const length = Buffer.byteLength(rows);
+    if (this.#deps.kernel.call('pwrite', this.#file, rows, length, this.#length) < length) {
+      ftruncateSync(this.#file, this.#length);
+      throw systemError('ENOSPC', 'write the journal');
+    }
+    this.#length += length;
   }
 
   /** The step that a further change can join. There is none once someone else has changed the path. */
@@ -211,4 +238,8 @@ export class Journal {
     this.#spare = { files: this.#spare.files - 1, bytes: this.#spare.bytes - size };
     return true;
   }
+}
+
+function lineOf(row: Partial<Step>): string {
+  return `${JSON.stringify(row)}\n`;
 }

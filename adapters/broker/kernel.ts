@@ -15,6 +15,7 @@ const PROTOTYPES = {
   openat: 'int, const char *, int, int',
   close: 'int',
   pread: 'int, void *, size_t, long',
+  pwrite: 'int, const char *, size_t, long',
   mkdirat: 'int, const char *, int',
   mknodat: 'int, const char *, int, long',
   symlinkat: 'const char *, int, const char *',
@@ -52,7 +53,7 @@ export class Kernel {
     this.hasWriter = writerCheckByDescriptor(libc);
     this.#openConfined = confinedOpen(libc);
     this.#readStatus = statusReader(libc);
-    const returns = (name: string) => (/read|vm|syscall|listx|getx/.test(name) ? 'long' : 'int');
+    const returns = (name: string) => (/read|write|vm|syscall|listx|getx/.test(name) ? 'long' : 'int');
     const declared = Object.entries(PROTOTYPES).map(([name, args]) => [
       name,
       libc.declare(`${returns(name)} ${name}(${args})`),
@@ -62,7 +63,8 @@ export class Kernel {
 
   /** Gives -1 on failure. */
   attempt(name: Name, ...args: unknown[]): number {
-    return this.#calls[name]?.(...args.map((arg) => (typeof arg === 'string' ? asText(arg) : arg))) ?? -1;
+    for (const [at, arg] of args.entries()) if (typeof arg === 'string') args[at] = asText(arg);
+    return this.#calls[name]?.(...args) ?? -1;
   }
 
   /** Throws the system's error on failure. */

@@ -38,13 +38,13 @@ export interface Step {
   path: string;
   before: State | null;
   /** Absent while a change is under way. */
-  after?: State | null;
+  after?: State | null | undefined;
   /** The session may still write the file, so after a crash `after` is out of date. */
-  isOpen?: boolean;
+  isOpen?: boolean | undefined;
   /** The change has not been made, since a rule stops it. */
-  waits?: boolean;
+  waits?: boolean | undefined;
   /** The daemon has judged its content already. */
-  cleared?: Findings;
+  cleared?: Findings | undefined;
   /** It has been replaced by a later step, or moved to a later round. */
   dropped?: boolean;
 }

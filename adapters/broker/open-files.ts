@@ -124,7 +124,7 @@ export class OpenFiles {
     const stats = this.#kernel.status(handle);
     for (const step of steps) {
       const now = step.after?.ino === stats.ino && this.#tree.asOutside(stateOf(stats, step.path));
-      if (now) this.#journal.note(step, { after: isShared ? { ...now, isShared } : now, isOpen });
+      if (now) this.#journal.noteResult(step, isShared ? { ...now, isShared } : now, isOpen);
     }
   }
 

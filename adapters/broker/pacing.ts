@@ -1,4 +1,4 @@
-// Tells the daemon when a round that nothing has asked for is worth ending.
+// Flushes the journal, and tells the daemon when a round that nothing has asked for is worth ending.
 import type { Daemon } from './daemon.ts';
 import type { Journal } from './journal.ts';
 
@@ -10,6 +10,8 @@ const GIT_PATIENCE_MS = 30_000;
 const GIT_LOCK = /(?:^|\/)\.git\/.*\.lock$/;
 /** Memory grows with the steps of a round, so a longer one is ended even during a tool call. */
 const MAX_STEPS = 10_000;
+/** After a crash, what someone else does to a file that was changed within this time may pass for the session's work. */
+const FLUSH_MS = 5;
 
 export class Pacing {
   readonly #journal: Journal;
@@ -18,6 +20,7 @@ export class Pacing {
   #first: number | undefined;
   #last = 0;
   #notBefore = 0;
+  #flushAt: number | undefined;
   #told: 'ripe' | 'full' | undefined;
 
   constructor(journal: Journal, daemon: Daemon) {
@@ -34,6 +37,13 @@ export class Pacing {
     const now = performance.now();
     if (this.#activity !== this.#seen)
       [this.#seen, this.#first, this.#last] = [this.#activity, this.#first ?? now, now];
+    if (now >= (this.#flushAt ?? Number.POSITIVE_INFINITY)) this.#journal.flush();
+    this.#flushAt = this.#journal.isFlushed ? undefined : (this.#flushAt ?? now + FLUSH_MS);
+    const roundMs = this.#lookAtRound(now);
+    return this.#flushAt === undefined ? roundMs : Math.ceil(this.#flushAt - now);
+  }
+
+  #lookAtRound(now: number): number {
     const state = this.#journal.size >= MAX_STEPS ? 'full' : 'ripe';
     if (this.#first === undefined || this.#told === state) return -1;
     const due = Math.max(

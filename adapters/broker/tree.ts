@@ -91,10 +91,11 @@ export class Tree {
   }
 
   /** The broker's user namespace has other numbers for its user and group than the machine has. It changes `state`. */
-  asOutside(state: State | undefined): State | null {
+  asOutside(state: (State & { uid: number; gid: number }) | undefined): State | null {
     if (!state) return null;
-    const uid = state.uid === this.#own.uid ? this.#account.uid : state.uid;
-    return Object.assign(state, { uid, gid: state.gid === this.#own.gid ? this.#account.gid : state.gid });
+    if (state.uid === this.#own.uid) state.uid = this.#account.uid;
+    if (state.gid === this.#own.gid) state.gid = this.#account.gid;
+    return state;
   }
 
   /** Everything below a folder, parents first. Mounts are not entered, since no rename takes them along. */

@@ -11,8 +11,8 @@ export function poller(libc: Libc): Poll {
   let waits = new Int32Array(0);
   return (descriptors, timeoutMs) => {
     if (waits.length < 2 * descriptors.length) waits = new Int32Array(2 * descriptors.length);
-    waits.fill(POLLIN);
-    for (const [index, descriptor] of descriptors.entries()) waits[2 * index] = descriptor;
+    for (const [index, descriptor] of descriptors.entries())
+      [waits[2 * index], waits[2 * index + 1]] = [descriptor, POLLIN];
     poll(waits, descriptors.length, timeoutMs);
     return descriptors.map((_, index) => waits[2 * index + 1] !== POLLIN);
   };

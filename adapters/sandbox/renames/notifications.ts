@@ -1,7 +1,7 @@
 // The calls of a staged command that its overlay needs help with.
 import type { Libc } from '../../system/libc.ts';
 import { architectureOf } from '../../system/seccomp/calls.ts';
-import { installListener, type Notification } from '../../system/seccomp/listener.ts';
+import { installListener, longOf, type Notification } from '../../system/seccomp/listener.ts';
 import { NOTIFY, onCalls } from '../../system/seccomp/program.ts';
 
 const AT_FDCWD = -100;
@@ -31,13 +31,15 @@ export function listenForRenames(libc: Libc): number | undefined {
 }
 
 /** Undefined for a hard link. */
-export function renameOf({ thread, call, args }: Notification): RenameCall | undefined {
+export function renameOf(notification: Notification): RenameCall | undefined {
+  const { thread, call } = notification;
+  const int = (argument: number) => notification.args[2 * argument] ?? 0;
   const path = (argument: number, from = AT_FDCWD) => ({
-    address: args.readBigUInt64LE(8 * argument),
+    address: BigInt.asUintN(64, longOf(notification, argument)),
     ...(from !== AT_FDCWD && { from }),
   });
   if (call === 'link' || call === 'linkat') return undefined;
   if (call === 'rename') return { thread, source: path(0), target: path(1), flags: 0 };
-  const flags = call === 'renameat2' ? args.readUInt32LE(32) : 0;
-  return { thread, source: path(1, args.readInt32LE(0)), target: path(3, args.readInt32LE(16)), flags };
+  const flags = call === 'renameat2' ? int(4) >>> 0 : 0;
+  return { thread, source: path(1, int(0)), target: path(3, int(2)), flags };
 }

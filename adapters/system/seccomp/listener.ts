@@ -20,8 +20,12 @@ export interface Notification {
   readonly id: bigint;
   readonly thread: number;
   readonly call: CallName | undefined;
-  /** Its six arguments, of eight bytes each. */
-  readonly args: Buffer;
+  /** Its six arguments, each as a lower and an upper half. `longOf` joins them. */
+  readonly args: readonly number[];
+}
+
+export function longOf({ args }: Notification, argument: number): bigint {
+  return (BigInt(args[2 * argument + 1] ?? 0) << 32n) + BigInt((args[2 * argument] ?? 0) >>> 0);
 }
 
 /**
@@ -47,19 +51,24 @@ export class Listener {
   readonly descriptor: number;
   readonly #ioctl: SystemCall;
   readonly #names = new Map(CALL_NAMES.map((call) => [architectureOf().numberOf(call), call]));
-  readonly #answer = Buffer.alloc(24);
+  /** Room for the largest of the kernel's structures. Each starts with a call's id. */
+  readonly #ids = new BigUint64Array(new ArrayBuffer(80));
+  readonly #words = new Int32Array(this.#ids.buffer);
+  readonly #address: bigint;
 
   constructor(libc: Libc, descriptor: number) {
     this.descriptor = descriptor;
     this.#ioctl = libc.declare('int ioctl(int, unsigned long, void *)');
+    this.#address = libc.koffi.address(this.#words);
   }
 
   /** Blocks until there is one. Undefined if its caller has given up. */
   receive(): Notification | undefined {
-    const data = Buffer.allocUnsafe(80).fill(0);
-    if (this.#ioctl(this.descriptor, REQUEST.receive, data) < 0) return undefined;
-    const call = this.#names.get(data.readInt32LE(16));
-    return { id: data.readBigUInt64LE(0), thread: data.readUInt32LE(8), call, args: data.subarray(32) };
+    const words = this.#words.fill(0);
+    if (this.#ioctl(this.descriptor, REQUEST.receive, this.#address) < 0) return undefined;
+    const args: number[] = [];
+    for (let at = 8; at < words.length; at++) args.push(words[at] ?? 0);
+    return { id: this.#ids[0] ?? 0n, thread: words[2] ?? 0, call: this.#names.get(words[4] ?? -1), args };
   }
 
   /** While this holds, the call's thread id still names its caller. */
@@ -90,12 +99,9 @@ export class Listener {
 
   /** Each of the kernel's structures here is an id and up to four words. */
   #send(request: number, id: bigint, first = 0, second = 0, third = 0, fourth = 0): boolean {
-    const data = this.#answer;
-    data.writeBigUInt64LE(id);
-    data.writeInt32LE(first, 8);
-    data.writeInt32LE(second, 12);
-    data.writeInt32LE(third, 16);
-    data.writeInt32LE(fourth, 20);
-    return this.#ioctl(this.descriptor, request, data) >= 0;
+    const words = this.#words;
+    this.#ids[0] = id;
+    [words[2], words[3], words[4], words[5]] = [first, second, third, fourth];
+    return this.#ioctl(this.descriptor, request, this.#address) >= 0;
   }
 }

@@ -46,12 +46,17 @@ export async function entriesOf({ header, swaps, modes }: Manifest, pace: Pace):
 export function netEntries(steps: readonly Entry[]): Entry[] {
   const net = new Map<string, Entry>();
   for (const step of steps) {
-    const { before, swap, kept: first } = net.get(step.path) ?? step;
-    net.set(step.path, { ...step, before, swap, kept: step.kept && { ...step.kept, before: first?.before } });
+    const first = net.get(step.path);
+    const kept = first && step.kept && { ...step.kept, before: first.kept?.before };
+    net.set(step.path, first ? { ...step, before: first.before, swap: first.swap, kept } : step);
   }
   const entries = [...net.values()].filter(({ before, after }) => before || after);
   const filled = new Set(entries.map(({ path }) => parentOf(path)));
-  return entries.map((it) => ({ ...it, implied: filled.has(it.path) && !(it.before && it.after) })).sort(byPath);
+  const withImplied = (entry: Entry) => {
+    const implied = filled.has(entry.path) && !(entry.before && entry.after);
+    return implied === entry.implied ? entry : { ...entry, implied };
+  };
+  return entries.map(withImplied).sort(byPath);
 }
 
 export function changeOf({ path, before, after }: Entry): Change {

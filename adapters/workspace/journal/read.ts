@@ -1,16 +1,19 @@
 // Reads what a session's broker wrote down. The broker may have died at any moment, so any row may be the last.
+import { once } from 'node:events';
 import { createReadStream, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { JOURNAL_FILES, type Step } from '../../broker/messages.ts';
 import { pacer } from '../../paths/pace.ts';
-import { isAlike, isSame, type State, stateAt } from '../../paths/state.ts';
+import { isAlike, isSame, namesIn, type State, stateAt } from '../../paths/state.ts';
 import { type Address, type PathWalker, type Roots, withWalker } from '../../paths/walker.ts';
 import { ContentRecorder } from '../changeset/content-recorder.ts';
 import { indexDigestAt } from '../git/index-file.ts';
 
 /** A file that was written this long after the journal's last row may have been written by someone else since a crash. */
 const DOUBT_MS = 2000;
+/** Other clients wait while one piece is parsed. */
+const READ_BYTES = 16 * 1024;
 
 /** A step, with the places of the copies that the journal's folder may have for it. */
 export interface KeptStep extends Omit<Step, 'before' | 'after'> {
@@ -29,33 +32,36 @@ export async function readRound(
 ): Promise<{ steps: KeptStep[]; copies: string[] }> {
   const file = `${folder}/${JOURNAL_FILES.round(round)}`;
   const rows = new Map<number, Step>();
-  for await (const line of createInterface({ input: createReadStream(file) })) {
+  const lines = createInterface({ input: createReadStream(file, { highWaterMark: READ_BYTES }) }).on('line', (line) => {
     const row = parse(line);
-    if (row && (row.path !== undefined || rows.has(row.slot)))
-      rows.set(row.slot, Object.assign(rows.get(row.slot) ?? {}, row));
-  }
+    const step = row && rows.get(row.slot);
+    if (step) Object.assign(step, row);
+    else if (row?.path !== undefined) rows.set(row.slot, row);
+  });
+  await once(lines, 'close');
+  const present = new Set(await namesIn(folder));
   const written = [...rows.values()].filter(({ dropped }) => !dropped);
   const [pace, endedAt] = [pacer(), statSync(file).mtimeMs];
   const contents = new ContentRecorder(pace);
   const [steps, copies] = [[] as KeptStep[], [] as string[]];
   await withWalker(roots, async (walker) => {
     for (const step of written) {
-      const [old, copy] = [`${folder}/${JOURNAL_FILES.old(step.slot)}`, `${folder}/${JOURNAL_FILES.new(step.slot)}`];
+      const { slot, path, waits, cleared } = step;
+      const [old, copy] = [`${folder}/${JOURNAL_FILES.old(slot)}`, `${folder}/${JOURNAL_FILES.new(slot)}`];
       let before = step.before ?? undefined;
-      const now = step.after === undefined || step.isOpen ? presentAt(walker, step.path) : undefined;
+      const now = step.after === undefined || step.isOpen ? presentAt(walker, path) : undefined;
       const isUnfinished = step.after === undefined || (now !== undefined && now.ino === step.after?.ino);
       let after = isUnfinished ? unfinished(now, endedAt) : (step.after ?? undefined);
-      const content = after?.type === 'file' && stateAt(copy, step.path) ? copy : undefined;
-      if (before?.type === 'file') copies.push(JOURNAL_FILES.old(step.slot));
-      if (content)
-        copies.push(JOURNAL_FILES.new(step.slot), ...(step.waits ? [`${JOURNAL_FILES.new(step.slot)}-restored`] : []));
-      if (!step.waits && isUnchanged(before, after)) continue;
-      if (after?.type === 'file' && !step.waits)
-        after = await recorded(after, content ?? (() => walker.find(step.path)), contents);
+      const content = after?.type === 'file' && present.has(JOURNAL_FILES.new(slot)) ? copy : undefined;
+      if (before?.type === 'file') copies.push(JOURNAL_FILES.old(slot));
+      if (content) copies.push(JOURNAL_FILES.new(slot), ...(waits ? [`${JOURNAL_FILES.new(slot)}-restored`] : []));
+      if (!waits && isUnchanged(before, after)) continue;
+      if (after?.type === 'file' && !waits && (content || contents.wants(after)))
+        after = await recorded(after, content ?? (() => walker.find(path)), contents);
       if (before) before = await withDigest(before, old);
       // `git status` rewrites the index, which then says the same.
       if (before?.indexDigest === undefined || before.indexDigest !== after?.indexDigest)
-        steps.push({ ...step, before, after, old, content });
+        steps.push({ slot, path, before, after, old, content, waits, cleared });
       await pace();
     }
   });
@@ -97,7 +103,7 @@ async function recorded(
   contents: ContentRecorder,
 ): Promise<State> {
   try {
-    const address = typeof place === 'string' ? place : contents.wants(after) ? place() : undefined;
+    const address = typeof place === 'string' ? place : place();
     if (address === undefined) return after;
     const known = await withDigest(await contents.file(address, after), address);
     const now = stateAt(address, after.path);
