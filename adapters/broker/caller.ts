@@ -127,7 +127,7 @@ export class Caller {
   }
 
   get program(): string {
-    return basename(commandOf(this.proc)[0] ?? '');
+    return basename(this.#start('cmdline', PATH_MAX).split('\0', 1)[0] ?? '');
   }
 
   /** Its subcommand, if it calls itself git. */
@@ -138,9 +138,14 @@ export class Caller {
   }
 
   #status(field: RegExp): string {
+    return field.exec(this.#start('status', 256))?.[1] ?? '';
+  }
+
+  /** The beginning of one of its files in `/proc`. */
+  #start(name: string, length: number): string {
     const { bytes, address } = this.#memory;
-    const status = this.#kernel.open(AT.FDCWD, `${this.proc}/status`, constants.O_RDONLY);
-    return field.exec(bytes.toString('latin1', 0, this.#kernel.call('pread', status, address, 256, 0)))?.[1] ?? '';
+    const file = this.#kernel.open(AT.FDCWD, `${this.proc}/${name}`, constants.O_RDONLY);
+    return bytes.toString('latin1', 0, this.#kernel.call('pread', file, address, length, 0));
   }
 }
 

@@ -40,7 +40,9 @@ export function createHookServer(answer: AnswerHook, proof: string, admits: (req
   return createServer({ noDelay: true }, (request, response) => {
     if (!admits(request)) return void response.writeHead(403, { connection: 'close' }).end();
     const reply = (status: number, body: string): void => {
-      const headers = { 'bailiff-proof': proof, 'content-type': 'application/json' };
+      // While Bash reads against a time limit it makes five system calls for each byte, so the headers are few.
+      const headers = { 'bailiff-proof': proof, ...(body && { 'content-type': 'application/json' }) };
+      response.sendDate = false;
       response.writeHead(status, { ...headers, 'content-length': Buffer.byteLength(body) }).end(body);
     };
     bodyOf(request)
