@@ -1,5 +1,5 @@
 import type { PathPattern } from '../../src/policy/decide/screen.ts';
-import { compileLooseGlob, fold, type LooseGlob, pathNameOf, wordsOf } from '../../src/protocol/text/glob.ts';
+import { fold, LooseGlob, pathNameOf, wordsOf } from '../../src/protocol/text/glob.ts';
 import { isLookedInto, objectFileOf } from '../paths/git-files.ts';
 import { shown } from '../paths/names.ts';
 import type { Screen } from './messages.ts';
@@ -44,7 +44,7 @@ export class PathScreen {
   }
 
   #glob(glob: string): LooseGlob {
-    const compiled = this.#compiled.get(glob) ?? compileLooseGlob(glob);
+    const compiled = this.#compiled.get(glob) ?? new LooseGlob(glob);
     this.#compiled.set(glob, compiled);
     return compiled;
   }

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Adapter, Plan, PlanRequest } from '../../src/engine/adapter.ts';
 import type { Effect } from '../../src/protocol/effect.ts';
 import { ActionError, isRefusal, type Refusal } from '../../src/protocol/errors.ts';

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { encodeInSlices } from '../../src/gates/canonical-slices.ts';
 import { ActionError, isRefusal, type Refusal, refuse } from '../../src/protocol/errors.ts';
 import type { StepName, stepPayloads } from '../../src/protocol/payloads/file.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 // The daemon and a script's process take turns, with one JSON text a line.
 

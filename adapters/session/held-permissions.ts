@@ -3,7 +3,7 @@
 import { chmodSync, constants, writeFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { SessionProfile } from '../../src/engine/sessions/runtime.ts';
 import { readAt } from '../paths/content.ts';
 import { unlessGone } from '../system/file-users.ts';

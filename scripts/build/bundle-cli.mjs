@@ -1,12 +1,12 @@
 // Node.js spends longer on finding and linking several hundred modules than a command does on its work. So the command
 // line is also built as a few large files, which each command loads as it needs them.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
-import { build } from 'esbuild';
+import { build, transform } from 'esbuild';
 import { writeLicenses } from './licenses.mjs';
 
 /** Libraries of many small modules that read no files of their own. They go in with what they depend on. */
-const BUNDLED = /^(?:zod|commander|yaml|diff|execa|fs-extra|unbash|@marcbachmann\/cel-js)(?:\/|$)/;
+const BUNDLED = /^(?:zod|commander|yaml|diff|execa|unbash|@marcbachmann\/cel-js)(?:\/|$)/;
 
 const built = resolve(process.argv[2]);
 const program = join(built, 'src/cli/program.js');
@@ -21,13 +21,13 @@ const ownModules = {
     // A module finds scripts and other files from where it was compiled to, and it is still there too.
     onLoad({ filter: /\.js$/ }, ({ path }) => {
       if (!path.startsWith(built)) return undefined;
-      const url = `(new URL(${JSON.stringify(relative(outdir, path))}, import.meta.url).href)`;
+      const url = `(new URL(${JSON.stringify(relative(outdir, path))}, chunkUrl()).href)`;
       return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url) };
     });
   },
 };
 
-const { metafile } = await build({
+const { metafile, outputFiles } = await build({
   entryPoints: [program],
   // Paths in the output are relative to this, so the same sources give the same files.
   absWorkingDir: built,
@@ -38,8 +38,22 @@ const { metafile } = await build({
   platform: 'node',
   metafile: true,
   logLevel: 'warning',
-  banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
+  outExtension: { '.js': '.cjs' },
+  write: false,
   plugins: [ownModules],
 });
-writeFileSync(program, "export * from './bundle/program.js';\n");
+// Node.js loads a CommonJS file in a third of the time, and esbuild can split only into ES modules.
+mkdirSync(outdir, { recursive: true });
+for (const { path, text } of outputFiles) {
+  const { code } = await transform(text, {
+    format: 'cjs',
+    platform: 'node',
+    minifyWhitespace: true,
+    supported: { 'dynamic-import': false },
+    banner: "'use strict'; const chunkUrl = () => require('node:url').pathToFileURL(__filename);",
+  });
+  writeFileSync(path, code);
+}
+const entry = "process.getBuiltinModule('node:module').createRequire(import.meta.url)('./bundle/program.cjs')";
+writeFileSync(program, `export const { runCli } = ${entry};\n`);
 writeLicenses(metafile, built, outdir);

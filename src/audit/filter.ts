@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Entry, EntryFilter } from '../protocol/entry.ts';
 import { isShortId, shortId } from '../protocol/short-id.ts';
 

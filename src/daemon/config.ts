@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { sandboxSettings } from '../../adapters/sandbox/settings.ts';
 import { scriptSettings } from '../../adapters/script/settings.ts';
 import { undoSettings } from '../../adapters/workspace/undo/settings.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type Document, isNode, LineCounter, parseDocument } from 'yaml';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Home } from '../home/paths.ts';
 import { pasteMarkIn } from '../policy/load/pasted.ts';
 import { BailiffError, errnoOf, messageOf } from '../protocol/errors.ts';

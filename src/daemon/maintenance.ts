@@ -7,6 +7,7 @@ import { sweepOAuth } from '../identity/oauth/records.ts';
 import { errnoOf } from '../protocol/errors.ts';
 
 const HOLDS_MS = 1000;
+const PREPARE_MS = 500;
 const SHARED_MS = 5000;
 const SWEEP_MS = 5 * 60_000;
 // Outputs are kept as long as a request id is, so that a retry gets the whole result.
@@ -53,7 +54,8 @@ export function startMaintenance(bailiff: Bailiff, report: (error: unknown) => v
   if (bailiff.store.isShared) timers.push(setInterval(look, SHARED_MS), setTimeout(look));
   const unwatch = [bailiff.holds.watch((hold) => hold.review && setImmediate(tend)), dropParkedWhenDecided(bailiff)];
   tend();
-  setImmediate(() => bailiff.signals.scanner.prepare());
+  // The command that started the daemon is waiting, so this comes after its first requests.
+  timers.push(setTimeout(() => bailiff.signals.scanner.prepare(), PREPARE_MS));
   return {
     async close() {
       for (const stop of unwatch) stop();

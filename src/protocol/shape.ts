@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { type Refusal, refuse } from './errors.ts';
 
 /** Checks `value` against a schema, and names the first field that is wrong. `label` is where the value sits. */

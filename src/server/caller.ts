@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
-import { z } from 'zod';
+import * as z from 'zod';
 import { endOfLog, follow } from '../audit/feed.ts';
 import { filterSchema } from '../audit/filter.ts';
 import type { Bailiff } from '../engine/bailiff.ts';

@@ -12,7 +12,7 @@ import type { Handler } from './http/app.ts';
 import type { ServerDeps } from './json-rpc.ts';
 import { isLoopback, whyForeign } from './origin.ts';
 import { FAREWELL_MS, type Server } from './socket.ts';
-import { serveWebSockets } from './websocket.ts';
+import type { WebSockets } from './websocket.ts';
 
 export interface ListenerSettings {
   readonly listen?: { readonly host: string; readonly port: number };
@@ -40,7 +40,7 @@ export async function startListener(deps: ServerDeps, settings: ListenerSettings
   const url = `${settings.tls ? 'https' : 'http'}://${address.includes(':') ? `[${address}]` : address}:${port}`;
   const named = settings.hostnames.map((name) => `${new URL(url).protocol}//${name}:${port}`);
   const ownUrls = [url, settings.public_url ?? url, ...named].map((text) => new URL(text));
-  const webSockets = serveWebSockets(deps);
+  let webSockets: Promise<WebSockets> | undefined;
 
   const answering = new Set<Promise<unknown>>();
   let app: Promise<Handler> | undefined;
@@ -75,7 +75,13 @@ export async function startListener(deps: ServerDeps, settings: ListenerSettings
     if (foreign) return refuseUpgrade(socket, '403 Forbidden', foreign);
     if (request.url?.split('?')[0] !== '/rpc')
       return refuseUpgrade(socket, '404 Not Found', 'the WebSocket is at /rpc');
-    webSockets.upgrade(request, socket, head);
+    webSockets ??= import('./websocket.ts').then(({ serveWebSockets }) => serveWebSockets(deps));
+    webSockets
+      .then((loaded) => loaded.upgrade(request, socket, head))
+      .catch((error) => {
+        report(error);
+        socket.destroy();
+      });
   });
   return {
     url,
@@ -88,7 +94,7 @@ export async function startListener(deps: ServerDeps, settings: ListenerSettings
     async close() {
       server.close();
       await Promise.all([
-        webSockets.close(),
+        webSockets?.then((loaded) => loaded.close(), report),
         Promise.race([Promise.all(answering), setTimeout(FAREWELL_MS, 0, { ref: false })]),
       ]);
       server.closeAllConnections();

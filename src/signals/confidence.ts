@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isRefusal, type Refusal, refuse } from '../protocol/errors.ts';
 import type { Request } from '../protocol/proposal.ts';
 import { conform } from '../protocol/shape.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { durationText } from '../protocol/text/duration.ts';
 
 const SHARE = 'Write a number from 0 to 1';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, mkdirSync, openSync, renameSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, renameSync } from 'node:fs';
+import { readdir, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import fse from 'fs-extra';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { sha256 } from '../../paths/content.ts';
 import { flushAll } from '../../paths/flush.ts';
@@ -26,7 +26,7 @@ export class PhaseFolders {
 
   /** Makes whichever folders are missing. */
   async build(): Promise<void> {
-    for (const phase of PHASES) fse.ensureDirSync(this.of(phase), 0o700);
+    for (const phase of PHASES) mkdirSync(this.of(phase), { recursive: true, mode: 0o700 });
     const flushed = flushAll([this.#folder, `${dirname(this.#folder)}/.`]);
     this.built = flushed.catch(() => {});
     await flushed;
@@ -58,8 +58,8 @@ export class PhaseFolders {
   }
 
   async all(phase: Phase): Promise<ChangesetFolder[]> {
-    if (!(await fse.pathExists(this.of(phase)))) return [];
-    return (await fse.readdir(this.of(phase))).map((name) => new ChangesetFolder(this, phase, name));
+    if (!existsSync(this.of(phase))) return [];
+    return (await readdir(this.of(phase))).map((name) => new ChangesetFolder(this, phase, name));
   }
 }
 
@@ -136,7 +136,7 @@ export class ChangesetFolder {
       if (this.#phase !== 'staged') this.advance('staged');
     } catch {
       // A full disk may refuse the rename. Without its manifest, half a changeset folder is never taken for a whole one.
-      await fse.remove(this.manifestFile).catch(() => {});
+      await rm(this.manifestFile, { force: true }).catch(() => {});
     }
     await removeTree(this.folder, pacer()).catch(() => {});
   }

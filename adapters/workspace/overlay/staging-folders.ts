@@ -1,7 +1,7 @@
 import { statfsSync } from 'node:fs';
+import { mkdir, mkdtemp, realpath, rmdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import fse from 'fs-extra';
 import { ActionError } from '../../../src/protocol/errors.ts';
 import type { Scope } from '../../../src/workspaces/scope.ts';
 import { sha256 } from '../../paths/content.ts';
@@ -39,12 +39,12 @@ export class Staging {
     return explained('make a staging folder', async () => {
       for (const { parent, folder } of this.#places) {
         if (!statAt(`${parent}/`) || UNFIT_FILESYSTEMS.includes(statfsSync(parent).type)) continue;
-        const real = await fse.realpath(parent);
+        const real = await realpath(parent);
         if ([workspace.root, ...otherRoots].some((root) => below(root, real) !== undefined)) continue;
-        await fse.ensureDir(folder, 0o700);
+        await mkdir(folder, { recursive: true, mode: 0o700 });
         if (!isPrivate(folder)) continue;
         if (!this.#keepsMarks.has(folder)) this.#keepsMarks.set(folder, new OverlayMarks().areKeptIn(folder));
-        if (this.#keepsMarks.get(folder)) return fse.mkdtemp(`${folder}/`);
+        if (this.#keepsMarks.get(folder)) return mkdtemp(`${folder}/`);
       }
       const remedy =
         "put Bailiff's home on a local disk with extended attributes, such as ext4, XFS or Btrfs, outside every workspace";
@@ -68,7 +68,7 @@ export class Staging {
 
   /** Leaves no empty folder in a shared place. One that is still in use stays. */
   async close(): Promise<void> {
-    for (const { folder } of this.#places.slice(1)) await fse.rmdir(folder).catch(() => {});
+    for (const { folder } of this.#places.slice(1)) await rmdir(folder).catch(() => {});
   }
 }
 

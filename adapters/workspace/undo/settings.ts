@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** The `undo:` key of config.yaml. */
 export const undoSettings = z

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isBuiltIn } from '../../protocol/intents.ts';
 import { intentPayloads } from '../../protocol/payloads/table.ts';
 import type { Payload } from '../../protocol/result.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { durationMs } from '../../protocol/text/duration.ts';
 
 /** Ctrl with H, I, J, M or [ cannot be told from Backspace, Tab, Enter or Escape. */

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ActionError } from '../../protocol/errors.ts';
 import { providerName } from './settings.ts';
 

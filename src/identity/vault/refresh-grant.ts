@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { errnoOf } from '../../protocol/errors.ts';
 import { type ServiceFetch, unreachedBecause } from '../../protocol/service-fetch.ts';
 import { decodeSavedText } from '../../protocol/text/saved-text.ts';

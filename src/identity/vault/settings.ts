@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 export const providerName = z.string().regex(/^[\w][\w.-]{0,63}$/, 'must be a short name, such as github');
 

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Effect } from '../../protocol/effect.ts';
 import { errnoOf, messageOf } from '../../protocol/errors.ts';
 import { isBuiltIn } from '../../protocol/intents.ts';

@@ -1,5 +1,5 @@
 import type { Tags } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import { escapeGlob } from '../../protocol/text/glob.ts';
 import { label } from '../load/schema.ts';
 import { type Problems, parseSource, readSource } from '../load/source.ts';

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { label } from '../load/schema.ts';
 import { type Problems, readSource, type Source } from '../load/source.ts';
 import { type Placed, REMARKS, type Translation, translation } from './translation.ts';

@@ -1,5 +1,5 @@
 import { RE2JS } from 're2js';
-import { z } from 'zod';
+import * as z from 'zod';
 import { STRICTNESS } from '../decide/merge.ts';
 import { type Problems, readSource, type Source } from '../load/source.ts';
 import { type Placed, type Translation, translation } from './translation.ts';

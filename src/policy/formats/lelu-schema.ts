@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { label, patterns, payload } from '../load/schema.ts';
 import { REMARKS } from './translation.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Place, Problem } from '../load/problem.ts';
 import type { PolicySpec, RuleSpec } from '../load/schema.ts';
 import type { KeyPath, Source } from '../load/source.ts';

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { errnoOf, messageOf } from '../../protocol/errors.ts';
 import { decodeSavedText } from '../../protocol/text/saved-text.ts';
@@ -12,6 +11,7 @@ import { indexRules } from '../rules/rule-index.ts';
 import { compileRules } from './compile.ts';
 import type { Part } from './exceptions.ts';
 import { pasteMarkIn } from './pasted.ts';
+import { isPreset, presetFolder, presetNames } from './presets.ts';
 import { type Place, type Problem, suggestAmong } from './problem.ts';
 import { lackOfRoomToCompile } from './room.ts';
 import { splitSignature } from './signature.ts';
@@ -135,18 +135,6 @@ function explainUnread(file: string, error: unknown, isExtended: boolean): Pick<
   if (errnoOf(error) !== 'ENOENT') return { cause: `${what} cannot be read: ${messageOf(error)}` };
   const suggestion = isExtended ? 'Correct the path in "extends".' : 'Restore it, or run "bailiff init" to write one.';
   return { cause: `${what} does not exist`, suggestion };
-}
-
-export function presetFolder(): string {
-  return join(dirname(createRequire(import.meta.url).resolve('#package')), 'policies');
-}
-
-export function isPreset(file: string): boolean {
-  return dirname(file) === presetFolder();
-}
-
-function presetNames(): string[] {
-  return readdirSync(presetFolder()).flatMap((name) => /^(.+)\.yaml$/.exec(name)?.[1] ?? []);
 }
 
 function sha256(content: string | Uint8Array): string {

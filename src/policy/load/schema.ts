@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { signalsSchema } from '../../signals/settings.ts';
 import { opaSchema } from '../decide/opa.ts';
 import { faultsInLending } from './lend.ts';

@@ -13,8 +13,9 @@ import {
   visit,
   type YAMLError,
 } from 'yaml';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { messageOf } from '../../protocol/errors.ts';
+import { isPreset } from './presets.ts';
 import { type Place, type Problem, suggestAmong } from './problem.ts';
 import { lackOfRoomToParse } from './room.ts';
 
@@ -45,7 +46,8 @@ export function parseSource(
   dialect: DocumentOptions & SchemaOptions = {},
 ): Source | Problems {
   const lines = text.replace(/\r(?!\n)/g, '\n');
-  const lack = lackOfRoomToParse(lines);
+  // The check takes as long as the parsing, and a preset is known to fit.
+  const lack = isPreset(file) ? undefined : lackOfRoomToParse(lines);
   if (lack) return { problems: [{ file, line: 1, column: 1, ...lack }] };
   const lineCounter = new LineCounter();
   const placeAt = (offset: number): Place => {

@@ -118,7 +118,7 @@ function targetsOf(spec: RuleSpec): Target[] {
   return [...shorthands, ...named];
 }
 
-function clausesOf({ action, pattern, at }: Target, matcherFor: Matchers): Clause[] {
+function clausesOf({ action, pattern, at }: Target, matchersFor: Matchers): Clause[] {
   if (pattern.startsWith('!')) {
     throw new KeyFault(at, `"${pattern}" starts with "!", which does not negate`, 'List it under "except" instead.');
   }
@@ -131,8 +131,7 @@ function clausesOf({ action, pattern, at }: Target, matcherFor: Matchers): Claus
   );
   const kinds: [string | undefined, Kind][] = BUILT_IN_KINDS.has(action) ? builtIn : [...builtIn, [undefined, 'name']];
   return kinds.flatMap(([name, kind]) =>
-    compileSelectors(kind, pattern || (kind === 'path' ? '**' : '*')).map((selector): Clause => {
-      const match = matcherFor(kind, selector);
+    matchersFor(kind, pattern || (kind === 'path' ? '**' : '*')).map(({ selector, match }): Clause => {
       if (name) return { action: name, pattern, words: selector.words, glob: selector.glob, match };
       const words = [...selector.words, ...wordsRequiredBy(action)];
       return { action: name, pattern, words, match: (it) => (isAction(it.effect.action) ? match(it) : 'no') };
@@ -140,9 +139,9 @@ function clausesOf({ action, pattern, at }: Target, matcherFor: Matchers): Claus
   );
 }
 
-type Matchers = (kind: Kind, selector: Selector) => (subject: Subject) => Match;
+type Matchers = (kind: Kind, pattern: string) => { readonly selector: Selector; readonly match: Clause['match'] }[];
 
-/** Joins a selector to the rule's exceptions, which are compiled once for each kind of resource. */
+/** Joins a pattern to the rule's exceptions. Each is compiled once for a kind of resource, whatever actions it serves. */
 function matchersOf(spec: RuleSpec): Matchers {
   const compiled = new Map<Kind, { except: Selector[]; isExcepted: Selector['covers'] }>();
   const compileExceptions = (kind: Kind) => {
@@ -159,7 +158,7 @@ function matchersOf(spec: RuleSpec): Matchers {
     effect.entry !== 'symlink' &&
     effect.gitKeys?.every((key) => gitKeys.some((test) => test(key.toLowerCase()))) === true;
 
-  return (kind, selector) => {
+  const matcherOf = (kind: Kind, selector: Selector): Clause['match'] => {
     const { except, isExcepted } = compiled.get(kind) ?? compileExceptions(kind);
     if (spec.decision === 'allow') {
       return (subject) =>
@@ -176,6 +175,15 @@ function matchersOf(spec: RuleSpec): Matchers {
       subject.paths.length < 2
         ? hits(subject)
         : (subject.paths.map((path) => hits({ ...subject, paths: [path] })).find((match) => match !== 'no') ?? 'no');
+  };
+  const known = new Map<string, ReturnType<Matchers>>();
+  return (kind, pattern) => {
+    const key = `${kind} ${pattern}`;
+    const matchers =
+      known.get(key) ??
+      compileSelectors(kind, pattern).map((selector) => ({ selector, match: matcherOf(kind, selector) }));
+    known.set(key, matchers);
+    return matchers;
   };
 }
 

@@ -1,8 +1,8 @@
 import {
-  compileLooseGlob,
   compileNameGlob,
   expandBraces,
   fold,
+  LooseGlob,
   type PathGlob,
   type PathName,
   wordsRequiredBy,
@@ -28,12 +28,6 @@ export interface Selector {
   hits(subject: Subject): Match;
 }
 
-export interface PathSelector extends Selector {
-  readonly exact: PathGlob;
-  hitsPath(path: PathName): boolean;
-  mayHitBelow(folder: PathName): boolean;
-}
-
 const EVERYTHING = /^(?:\.\/)?\*\*(?:\/\*{0,2})?$/;
 
 export function compileSelectors(kind: Kind, pattern: string): Selector[] {
@@ -43,27 +37,42 @@ export function compileSelectors(kind: Kind, pattern: string): Selector[] {
 }
 
 export function compilePathSelectors(pattern: string): PathSelector[] {
-  return expandBraces(pattern).map((glob) => {
-    const { exact, matches: hitsPath, mayMatchBelow: mayHitBelow } = compileLooseGlob(glob);
-    const everything = EVERYTHING.test(glob);
-    const words = wordsRequiredBy(glob);
-    const [word = ''] = words;
-    return {
-      exact,
-      hitsPath,
-      mayHitBelow,
-      glob,
-      words,
-      // An absolute path lies outside the workspace. Only `hits` takes its slash for the root, as .gitignore does.
-      covers({ effect, paths, folded: spelling }) {
-        if (effect.unknown) return everything;
-        return (
-          spelling.includes(word) && !glob.startsWith('/') && paths[0] !== undefined && exact.matches(paths[0].exact)
-        );
-      },
-      hits: ({ effect, paths }) => (effect.unknown ? doubt(everything) : answer(paths.some(hitsPath))),
-    };
-  });
+  return expandBraces(pattern).map((glob) => new PathSelector(glob));
+}
+
+export class PathSelector implements Selector {
+  readonly glob: string;
+  readonly words: readonly string[];
+  readonly #loose: LooseGlob;
+
+  constructor(glob: string) {
+    this.glob = glob;
+    this.words = wordsRequiredBy(glob);
+    this.#loose = new LooseGlob(glob);
+  }
+
+  get exact(): PathGlob {
+    return this.#loose.exact;
+  }
+
+  hitsPath(path: PathName): boolean {
+    return this.#loose.matches(path);
+  }
+
+  mayHitBelow(folder: PathName): boolean {
+    return this.#loose.mayMatchBelow(folder);
+  }
+
+  /** An absolute path lies outside the workspace. Only `hits` takes its slash for the root, as .gitignore does. */
+  covers({ effect, paths: [path], folded }: Subject): boolean {
+    if (effect.unknown) return EVERYTHING.test(this.glob);
+    const mayCover = folded.includes(this.words[0] ?? '') && !this.glob.startsWith('/');
+    return mayCover && path !== undefined && this.exact.matches(path.exact);
+  }
+
+  hits({ effect, paths }: Subject): Match {
+    return effect.unknown ? doubt(EVERYTHING.test(this.glob)) : answer(paths.some((path) => this.hitsPath(path)));
+  }
 }
 
 /** A rule's many exceptions are tried on every file of an install, and one search for their words rules out nearly all. */

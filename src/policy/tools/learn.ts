@@ -2,7 +2,7 @@ import { escapeGlob, segmentsOf } from '../../protocol/text/glob.ts';
 import { suggestPattern } from '../command/suggest.ts';
 import { examiner } from '../decide/findings.ts';
 import { describeEffect } from '../decide/reasons.ts';
-import { isPreset } from '../load/load.ts';
+import { isPreset } from '../load/presets.ts';
 import type { RuleInput } from '../load/schema.ts';
 import type { Policy } from '../policy.ts';
 import { BUILT_IN_KINDS } from '../rules/subject.ts';

@@ -1,7 +1,7 @@
 import type { Effect } from '../../protocol/effect.ts';
 import { expandBraces } from '../../protocol/text/glob.ts';
 import { STRICTNESS } from '../decide/merge.ts';
-import { isPreset } from '../load/load.ts';
+import { isPreset } from '../load/presets.ts';
 import { describePlace, type Problem } from '../load/problem.ts';
 import type { Policy } from '../policy.ts';
 import type { Clause, Rule } from '../rules/rule.ts';

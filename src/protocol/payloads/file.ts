@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 const path = (what: string) => z.string().min(1).describe(`${what}, relative to the workspace or absolute inside it`);
 const encoding = z.enum(['utf8', 'base64']);

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** No program can be handed a NUL in an argument or in its environment. */
 const text = z.string().refine((value) => !value.includes('\0'), 'must not contain a NUL character');

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { BuiltInIntent } from '../intents.ts';
 import { filePayloads } from './file.ts';
 import { httpRequestPayload } from './http.ts';

@@ -66,22 +66,39 @@ export function pathNameOf(path: string): PathName {
   return { exact, folded: fold(path) === path ? exact : exact.map(fold) };
 }
 
-/** Matches a path in either of its spellings. */
-export interface LooseGlob {
-  readonly exact: PathGlob;
-  matches(path: PathName): boolean;
-  mayMatchBelow(folder: PathName): boolean;
-}
+/** Matches a path in either of its spellings. A policy has thousands, so each is compiled when it is first tried. */
+export class LooseGlob {
+  readonly #glob: string;
+  #compiled: { readonly exact: PathGlob; readonly folded: PathGlob } | undefined;
 
-export function compileLooseGlob(glob: string): LooseGlob {
-  const exact = compilePathGlob(glob);
-  const folded = fold(glob) === glob ? exact : compilePathGlob(fold(glob));
-  return {
-    exact,
-    matches: (path) =>
-      folded.matches(path.folded) || ((folded !== exact || path.folded !== path.exact) && exact.matches(path.exact)),
-    mayMatchBelow: (folder) => folded.mayMatchBelow(folder.folded) || exact.mayMatchBelow(folder.exact),
-  };
+  /** Throws at a class that is not valid. */
+  constructor(glob: string) {
+    this.#glob = glob;
+    if (glob.includes('[')) this.#compile();
+  }
+
+  /** Matches only the path as it is spelled. */
+  get exact(): PathGlob {
+    return this.#compile().exact;
+  }
+
+  matches(path: PathName): boolean {
+    const { exact, folded } = this.#compile();
+    const differs = folded !== exact || path.folded !== path.exact;
+    return folded.matches(path.folded) || (differs && exact.matches(path.exact));
+  }
+
+  mayMatchBelow(folder: PathName): boolean {
+    const { exact, folded } = this.#compile();
+    return folded.mayMatchBelow(folder.folded) || exact.mayMatchBelow(folder.exact);
+  }
+
+  #compile(): { readonly exact: PathGlob; readonly folded: PathGlob } {
+    if (this.#compiled) return this.#compiled;
+    const [exact, folded] = [compilePathGlob(this.#glob), fold(this.#glob)];
+    this.#compiled = { exact, folded: folded === this.#glob ? exact : compilePathGlob(folded) };
+    return this.#compiled;
+  }
 }
 
 /** The names of a relative path; none for the root. */

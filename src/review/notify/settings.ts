@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 export const TOPICS = ['hold', 'injection', 'alert', 'unknown_agent'] as const;
 export type Topic = (typeof TOPICS)[number];

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { ProgressListener } from '../../engine/runs.ts';
 import { requestSchema } from '../../protocol/proposal.ts';
 import type { Result } from '../../protocol/result.ts';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { signIn } from '../../identity/console-sign-in.ts';
 import { BailiffError } from '../../protocol/errors.ts';
 import { openRoute, Reply, type Route } from './route.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { intentPayloads } from '../../protocol/payloads/table.ts';
 import { proposalSchema } from '../../protocol/proposal.ts';
 import { VERSION } from '../../protocol/version.ts';

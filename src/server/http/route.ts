@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Bailiff } from '../../engine/bailiff.ts';
 import type { Role } from '../../identity/principal.ts';
 import { BailiffError } from '../../protocol/errors.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { NAMED_SCOPES } from '../../identity/scopes.ts';
 import { ACTION_ROUTES } from './actions.ts';
 import { CONSOLE_ROUTES } from './console.ts';

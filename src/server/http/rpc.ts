@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
-import { z } from 'zod';
+import * as z from 'zod';
 import { BailiffError } from '../../protocol/errors.ts';
 import { isMethod } from '../../protocol/method.ts';
 import { Caller, type Peer, progressFor } from '../caller.ts';

@@ -1,5 +1,5 @@
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
-import { z } from 'zod';
+import * as z from 'zod';
 import { definitionsOf } from '../../client/tools/definitions.ts';
 import { accountOf } from '../../client/tools/result-text.ts';
 import { intentPayloads } from '../../protocol/payloads/table.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { MAX_NOTE_LENGTH } from '../../protocol/note.ts';
 import { type Method, method } from './method.ts';
 import { performerIf, performerOfChanges } from './performer.ts';

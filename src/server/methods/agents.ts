@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Agent } from '../../identity/agents.ts';
 import type { Identity } from '../../identity/findings.ts';
 import { type Held, takeInventory } from '../../identity/inventory.ts';

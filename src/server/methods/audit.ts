@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { archive } from '../../audit/archive.ts';
 import { endOfLog, search } from '../../audit/feed.ts';
 import { filterSchema } from '../../audit/filter.ts';

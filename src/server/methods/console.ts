@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { searchEvents } from '../../audit/events.ts';
 import { signInLink } from '../../identity/console-sign-in.ts';
 import { maySee } from '../../identity/principal.ts';

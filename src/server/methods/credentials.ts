@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { parsePublicKey } from '../../home/key-file.ts';
 import { LOCAL_AGENT } from '../../home/paths.ts';
 import { enrol, localKeyId, rotate } from '../../identity/enrolment.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { LOCAL_OPERATOR } from '../../home/paths.ts';
 import type { Lifetime } from '../../identity/lifetime.ts';
 import { covers, DEFAULT_TENANT, EVERY, type Grant, ROLES } from '../../identity/principal.ts';

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Method, method } from './method.ts';
 import { performerOfChanges } from './performer.ts';
 import { relayed } from './relay.ts';

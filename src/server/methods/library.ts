@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { evaluate } from '../../engine/evaluate.ts';
 import { type Method, method } from './method.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Lease } from '../../identity/leases.ts';
 import { stateOf } from '../../identity/lifetime.ts';
 import { clientsIn, consentId, findClient, keepClient } from '../../identity/oauth/records.ts';

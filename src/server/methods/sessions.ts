@@ -1,5 +1,5 @@
 import { isAbsolute, resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { explainFailures, share } from '../../engine/sessions/sharing.ts';
 import {
   endSession,

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Principal } from '../../identity/principal.ts';
 import { scopeRefusal } from '../../identity/scopes.ts';
 import { type CredentialQuery, credentialQuery, newCredential } from '../../identity/vault/credential.ts';

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { EVERY, hasTenant, hasWorkspace, type Principal } from '../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../protocol/errors.ts';
 import { decodeSavedText } from '../../protocol/text/saved-text.ts';

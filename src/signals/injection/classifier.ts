@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { errnoOf, messageOf } from '../../protocol/errors.ts';
 import type { ServiceFetch } from '../../protocol/service-fetch.ts';
 import { parseDuration } from '../../protocol/text/duration.ts';

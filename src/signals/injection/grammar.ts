@@ -33,8 +33,13 @@ export function compileGrammar(): Grammar {
     phrase in MARKS
       ? String.fromCharCode(MARKS[phrase as keyof typeof MARKS])
       : phrase.replace(/[^+]+\+?/g, (word) => lexicon.learn(word.replace('+', '')));
-  const choicesOf = (term: string): string[] =>
-    term.split('|').flatMap((name) => wordsOf(VOCABULARY[name] ?? name).map(symbolsOf));
+  const spelled = new Map<string, string[]>();
+  const choicesFor = (name: string): string[] => {
+    const choices = spelled.get(name) ?? wordsOf(VOCABULARY[name] ?? name).map(symbolsOf);
+    spelled.set(name, choices);
+    return choices;
+  };
+  const choicesOf = (term: string): string[] => term.split('|').flatMap(choicesFor);
   const anyOf = (list: string): string => `(?:${wordsOf(list).map(symbolsOf).join('|')})`;
   const [stop, quote] = [SYMBOL.stop, SYMBOL.quote].map((code) => String.fromCharCode(code));
 

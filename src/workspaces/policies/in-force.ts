@@ -1,7 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import type { FSWatcher } from 'chokidar';
 import type { AuditLog } from '../../audit/log.ts';
-import { describeProblem, isPreset, loadPolicy } from '../../policy/load/load.ts';
+import { describeProblem, loadPolicy } from '../../policy/load/load.ts';
+import { isPreset } from '../../policy/load/presets.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { isRefusal, type Refusal, refuse } from '../../protocol/errors.ts';
 import { stampOf } from '../../protocol/file-stamp.ts';

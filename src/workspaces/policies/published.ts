@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import type { AuditLog } from '../../audit/log.ts';
 import type { Home } from '../../home/paths.ts';
 import { writePrivateFile } from '../../home/private-file.ts';
-import { describeProblem, isPreset, loadPolicyText } from '../../policy/load/load.ts';
+import { describeProblem, loadPolicyText } from '../../policy/load/load.ts';
+import { isPreset } from '../../policy/load/presets.ts';
 import { BailiffError } from '../../protocol/errors.ts';
 import type { Store } from '../../store/store.ts';
 

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ownFetch } from '../../../src/daemon/own-fetch.ts';
 import { decide } from '../../../src/policy/decide/decide.ts';
-import { loadPolicy, presetFolder } from '../../../src/policy/load/load.ts';
+import { loadPolicy } from '../../../src/policy/load/load.ts';
+import { presetFolder } from '../../../src/policy/load/presets.ts';
 import { runExamples } from '../../../src/policy/tools/examples.ts';
 
 const preset = (name) => {

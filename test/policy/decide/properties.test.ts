@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { STRICTNESS } from '../../../src/policy/decide/merge.ts';
-import { presetFolder } from '../../../src/policy/load/load.ts';
+import { presetFolder } from '../../../src/policy/load/presets.ts';
 import { rulesMatching } from '../../../src/policy/rules/rule-index.ts';
 import { subjectOf } from '../../../src/policy/rules/subject.ts';
 import { judgementOf } from '../../../src/policy/tools/examples.ts';

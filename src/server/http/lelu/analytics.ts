@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { hasTenant, tenantOf } from '../../../identity/principal.ts';
 import { BailiffError } from '../../../protocol/errors.ts';
 import type { Alert } from '../../../signals/behaviour/alerts.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { endOfLog, search } from '../../../audit/feed.ts';
 import { maySee } from '../../../identity/principal.ts';
 import type { Entry } from '../../../protocol/entry.ts';

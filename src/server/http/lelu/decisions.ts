@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { hasRole } from '../../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../../protocol/errors.ts';
 import { isBuiltIn } from '../../../protocol/intents.ts';

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { parseDocument } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import { NAMED_KEY, type NamedPolicy, namedPolicies, namedPolicy } from '../../../policy/formats/lelu-named.ts';
 import { BailiffError } from '../../../protocol/errors.ts';
 import { decodeSavedText } from '../../../protocol/text/saved-text.ts';

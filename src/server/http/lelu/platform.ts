@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isRefusal } from '../../../protocol/errors.ts';
 import { canRecord, health } from '../health.ts';
 import { openRoute, type Route, route } from '../route.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { resourceOf } from '../../../engine/steps/plan.ts';
 import { hasTenant } from '../../../identity/principal.ts';
 import { decide } from '../../../policy/decide/decide.ts';

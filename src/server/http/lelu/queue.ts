@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { BailiffError, errnoOf } from '../../../protocol/errors.ts';
 import type { Result } from '../../../protocol/result.ts';
 import { ACTION_METHODS } from '../../methods/actions.ts';

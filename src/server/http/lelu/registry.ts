@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Agent } from '../../../identity/agents.ts';
 import type { Identity } from '../../../identity/findings.ts';
 import { tenantOf } from '../../../identity/principal.ts';

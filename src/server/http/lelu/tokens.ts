@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type IssuedToken, mint } from '../../../identity/issue-tokens.ts';
 import { covers, hasRole } from '../../../identity/principal.ts';
 import { delegate } from '../../../workspaces/delegation.ts';

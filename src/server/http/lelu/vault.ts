@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { credentialQuery, newCredential } from '../../../identity/vault/credential.ts';
 import { VAULT_METHODS } from '../../methods/vault.ts';
 import { Reply, type Route, route } from '../route.ts';
