@@ -6,8 +6,10 @@ import type { Roots } from '../paths/walker.ts';
 
 /** Where the broker's sandbox has the journal's folder. */
 export const JOURNAL = '/run/journal';
-/** The descriptors that the broker starts with. */
-export const DESCRIPTORS = { fromDaemon: 3, toDaemon: 4, monitor: 5, lock: 6 } as const;
+/** The monitor's socket, from the staging folder. The broker's sandbox has it at the same path from its root. */
+export const MONITOR_SOCKET = 'run/monitor/socket';
+/** The descriptors that `supervisor.sh` starts the broker with. */
+export const DESCRIPTORS = { fromDaemon: 3, toDaemon: 4, lock: 6, filter: 7 } as const;
 
 /** The files of a journal's folder. A step's `old` file has what was there, and its `new` one what came or is to come. */
 export const JOURNAL_FILES = {

@@ -121,6 +121,7 @@ function supervisorArguments({ layout, limits, bubblewrap, hasSize, folder, cach
   const become = isOtherUser ? ['setpriv', `--reuid=${account.uid}`, `--regid=${account.gid}`, '--clear-groups'] : [];
   const start = [...become, bubblewrap, '--args', String(OPTIONS), '--', ...firstProgram(layout, limits)];
   const args = [
+    ...(session ? ['--broker', session.broker.lock] : []),
     ...(writable || session ? [] : layers.flatMap(overlayArguments)),
     ...own.flat(),
     ...(isOtherUser ? ['--bind-folder', BIND_FOLDER] : []),

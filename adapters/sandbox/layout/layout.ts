@@ -55,7 +55,9 @@ export interface Layout {
 
 export interface SessionLayout extends SessionProfile {
   readonly id: string;
-  readonly broker: Pick<MonitorSettings, 'journal' | 'lock'> & {
+  readonly broker: Pick<MonitorSettings, 'journal'> & {
+    /** A file that the brokers of one workspace share. */
+    readonly lock: string;
     readonly maxKeptBytes: number;
     /** The folders of the workspace that even the broker does not see: Bailiff's home, and other workspaces. */
     readonly closed: readonly string[];

@@ -1,9 +1,9 @@
-// A program: the monitor of one session. It runs outside the session's sandbox and the broker's, starts both, and does the
-// few things for them that need the right to mount. It reads no input of an agent's, and waits for nothing but events.
+// A program: the monitor of one session. It runs outside the session's sandbox and the broker's, starts the first, and
+// does the few things for both that need the right to mount. It reads no input of an agent's, and waits for nothing but events.
 import { spawn } from 'node:child_process';
-import { closeSync, constants, openSync, readFileSync, statSync } from 'node:fs';
+import { closeSync, constants, openSync, readFileSync, statSync, unlinkSync } from 'node:fs';
 import { messageOf } from '../../../src/protocol/errors.ts';
-import { type BrokerRequest, JOURNAL_FILES, type LinkRequest } from '../../broker/messages.ts';
+import { type BrokerRequest, JOURNAL_FILES, type LinkRequest, MONITOR_SOCKET } from '../../broker/messages.ts';
 import { brokerTraps, PRIVATE_DESCRIPTORS, UNTRAPPED_FOLDER } from '../../broker/traps.ts';
 import { encodeName } from '../../paths/names.ts';
 import { PathWalker, type Roots } from '../../paths/walker.ts';
@@ -11,7 +11,7 @@ import { Channel } from '../../system/channel.ts';
 import { O_PATH } from '../../system/confined-open.ts';
 import { loadLibc, O_CLOEXEC } from '../../system/libc.ts';
 import { MountCalls } from '../../system/mounts.ts';
-import { sendDescriptor, socketPair } from '../../system/pass-descriptor.ts';
+import { accept, listenAt, sendDescriptor } from '../../system/pass-descriptor.ts';
 import { poller } from '../../system/poll.ts';
 import { installListener } from '../../system/seccomp/listener.ts';
 import { attach } from '../home/attach.ts';
@@ -39,8 +39,6 @@ const settings: MonitorSettings = JSON.parse(readFileSync(MONITOR_SETTINGS, 'utf
 const libc = loadLibc();
 const [mounts, poll] = [new MountCalls(libc), poller(libc)];
 const openPipe = (name: string) => openSync(name, constants.O_RDWR);
-const start = ([program = '', ...args]: readonly string[], stdio: readonly (number | 'ignore')[]) =>
-  spawn(program, args, { cwd: '/', stdio: [...stdio] }).pid ?? process.exit(1);
 const handleOn = (pid: number) =>
   libc.check(libc.declare('long syscall(long, long, long)')(PIDFD_OPEN, pid, 0), 'follow a process');
 
@@ -48,17 +46,8 @@ const openAt = libc.declare('int openat(int, const char *, int)');
 const linkAt = libc.declare('int linkat(int, const char *, int, const char *, int)');
 
 const daemon = new Channel<ToMonitor, FromMonitor>(openPipe('to-monitor'), openPipe('from-monitor'));
-const [ownEnd, brokersEnd] = socketPair(libc);
-const broker = new Channel<BrokerRequest, boolean>(ownEnd);
-const brokerFiles = [
-  openPipe('to-broker'),
-  openPipe('from-broker'),
-  brokersEnd,
-  openPipe(settings.lock),
-  openSync('broker-filter', 'r'),
-];
-const brokersBubblewrap = start(settings.broker, ['ignore', 1, 2, ...brokerFiles]);
-for (const file of brokerFiles) closeSync(file);
+const brokersBubblewrap = Number(process.argv[2]);
+const [awaited, brokersHandle] = [listenAt(libc, MONITOR_SOCKET), handleOn(brokersBubblewrap)];
 
 // A link can join a workspace and its journal only on a mount that has both.
 const pin = (folder: string) => `/proc/self/fd/${openSync(folder, O_PATH)}/.`;
@@ -73,6 +62,13 @@ for (const folder of settings.extended) extendFolder(mounts, folder);
 const folders = new Map<number, Folder>([[0, { ...own, covers: follow(settings.live), descriptors: [] }]]);
 const ownNamespace = openSync('/proc/thread-self/ns/mnt', 'r');
 
+// A broker that could not start has said why.
+if (!poll([awaited, brokersHandle], -1)[0]) process.exit(1);
+const ownEnd = accept(libc, awaited);
+const broker = new Channel<BrokerRequest, boolean>(ownEnd);
+unlinkSync(MONITOR_SOCKET);
+for (const descriptor of [awaited, brokersHandle]) closeSync(descriptor);
+
 // This thread gets the filter too. With these descriptors taken, nothing that it does later waits for the broker.
 const duplicate = libc.declare('int dup3(int, int, int)');
 for (let number = PRIVATE_DESCRIPTORS.first; number <= PRIVATE_DESCRIPTORS.last; number++)
@@ -84,7 +80,8 @@ if (listener < 0) {
 }
 sendDescriptor(libc, ownEnd, listener);
 closeSync(listener);
-const sessionsBubblewrap = start(settings.session, SESSION_DESCRIPTORS);
+const [program = '', ...args] = settings.session;
+const sessionsBubblewrap = spawn(program, args, { cwd: '/', stdio: [...SESSION_DESCRIPTORS] }).pid ?? process.exit(1);
 let session = { pid: sessionsBubblewrap, handle: handleOn(sessionsBubblewrap) };
 
 for (;;) {

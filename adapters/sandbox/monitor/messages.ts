@@ -8,12 +8,10 @@ export const SESSION_PIPES = ['to-monitor', 'from-monitor', 'to-broker', 'from-b
 export const MONITOR_SETTINGS = 'monitor.json';
 
 export interface MonitorSettings {
-  /** The commands that start the two sandboxes. */
+  /** The command that starts the session's sandbox. */
   readonly session: readonly string[];
-  readonly broker: readonly string[];
   readonly roots: Roots;
   readonly journal: string;
-  readonly lock: string;
   /** Each folder that the session sees live, and the path from which its sandbox takes that. Outer ones come first. */
   readonly live: readonly { readonly folder: string; readonly source: string }[];
   readonly extended: readonly ExtendedFolder[];
@@ -37,10 +35,13 @@ export type ToMonitor =
   /** With `isComplete`, every other cover of that folder is taken off. The session's own workspace is folder 0. */
   | { readonly type: 'cover'; readonly folder: number; readonly covers: readonly Cover[]; readonly isComplete: boolean }
   /** Takes on a further workspace. `pipes` is the folder of those to its broker, and `stamp` the root's device and inode. */
-  | ({ readonly type: 'add'; readonly folder: number; readonly pipes: string; readonly stamp: string } & Pick<
-      MonitorSettings,
-      'roots' | 'journal' | 'lock'
-    >)
+  | (Pick<MonitorSettings, 'roots' | 'journal'> & {
+      readonly type: 'add';
+      readonly folder: number;
+      readonly pipes: string;
+      readonly lock: string;
+      readonly stamp: string;
+    })
   /** Ends the session's processes, and leaves the broker. */
   | { readonly type: 'stop' };
 

@@ -1,8 +1,8 @@
-// What a session's monitor is started with, and the sandbox in which it runs the broker.
-import { realpathSync, writeFileSync } from 'node:fs';
+// What a session's monitor is started with, and the sandbox in which its broker runs.
+import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { type BrokerSettings, JOURNAL } from '../../broker/messages.ts';
+import { type BrokerSettings, DESCRIPTORS, JOURNAL, MONITOR_SOCKET } from '../../broker/messages.ts';
 import { SEAL_ARGUMENTS, systemMounts } from '../../confinement/bubblewrap.ts';
 import { systemCallFilter } from '../../confinement/filter.ts';
 import { nodeMounts } from '../../confinement/node-mounts.ts';
@@ -14,8 +14,6 @@ import { MONITOR_SETTINGS, type MonitorSettings } from './messages.ts';
  * their start by half, since Node.js then cannot use its compiled built-in modules.
  */
 const NODE_OPTIONS = ['--v8-pool-size=1'];
-/** Where the monitor gives bubblewrap the broker's filter. */
-const FILTER = 7;
 
 const require = createRequire(import.meta.url);
 
@@ -26,17 +24,19 @@ export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live' |
   readonly folder: string;
 }
 
-/** Writes the monitor's files, and gives the command that runs it. */
+/** Writes the files of both, and gives the command that runs the monitor. */
 export function prepareMonitor({ layout, bubblewrap, folder, ...parts }: MonitorParts): string[] {
   const { account, machine, layers } = layout;
-  const { journal, lock, maxKeptBytes } = layout.session.broker;
+  const { journal, maxKeptBytes } = layout.session.broker;
   const roots = { root: layout.root, gitFolder: layers[1]?.folder };
   const switchesUser = account.uid !== machine.account.uid;
   const [node, program] = [realpathSync(process.execPath), require.resolve('#built/adapters/broker/main.cjs')];
   const settings: BrokerSettings = { roots, account, switchesUser, maxKeptBytes };
+  const meeting = dirname(MONITOR_SOCKET);
   const broker = [
     // It keeps the user and process namespaces around the session's, from which it may read the session's memory.
-    ...[bubblewrap, '--unshare-net', '--unshare-ipc', '--new-session', '--clearenv', '--seccomp', String(FILTER)],
+    ...[bubblewrap, '--unshare-net', '--unshare-ipc', '--new-session', '--clearenv'],
+    ...['--seccomp', String(DESCRIPTORS.filter), '--ro-bind', join(folder, meeting), `/${meeting}`],
     ...['--cap-drop', 'ALL', ...(switchesUser ? ['--cap-add', 'CAP_SETUID', '--cap-add', 'CAP_SETGID'] : [])],
     ...[...systemMounts(), '--proc', '/proc', '--tmpfs', '/dev', '--dev-bind', '/dev/null', '/dev/null'],
     ...nodeMounts([dirname(program)], [require.resolve('koffi')]),
@@ -45,10 +45,9 @@ export function prepareMonitor({ layout, bubblewrap, folder, ...parts }: Monitor
     ...['--bind', journal, JOURNAL, '--remount-ro', '/proc', ...SEAL_ARGUMENTS, '--chdir', '/'],
     ...['--', node, ...NODE_OPTIONS, program, JSON.stringify(settings)],
   ];
+  mkdirSync(join(folder, meeting), { recursive: true, mode: 0o700 });
+  writeFileSync(join(folder, 'broker-command'), `${broker.join('\0')}\0`);
   writeFileSync(join(folder, 'broker-filter'), systemCallFilter());
-  writeFileSync(
-    join(folder, MONITOR_SETTINGS),
-    JSON.stringify({ ...parts, broker, roots, journal, lock } satisfies MonitorSettings),
-  );
+  writeFileSync(join(folder, MONITOR_SETTINGS), JSON.stringify({ ...parts, roots, journal } satisfies MonitorSettings));
   return [node, ...NODE_OPTIONS, require.resolve('#built/adapters/sandbox/monitor/main.cjs')];
 }

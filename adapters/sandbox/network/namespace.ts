@@ -51,8 +51,10 @@ export class Networks {
   /** Only once every process that used it is gone. */
   async giveBack(layout: Layout, network: Network): Promise<void> {
     network.onConnection = undefined;
-    for (const port of network.ports) if (!portsOf(layout).includes(port)) network.stopListening(port);
-    const isAsMade = network.ports.sort().join() === portsOf(layout).sort().join();
+    // A session listens on each port of the person's own servers. The next one does too, and puts right what has changed.
+    const surplus = layout.session ? [] : network.ports.filter((port) => !portsOf(layout).includes(port));
+    for (const port of surplus) network.stopListening(port);
+    const isAsMade = portsOf(layout).every((port) => network.ports.includes(port));
     if (layout.publishedPorts.length > 0 || !isAsMade) return network.close();
     this.#idle.push({ key: keyOf(layout), network });
     if (this.#idle.length > KEPT_IDLE) await this.#idle.shift()?.network.close();
@@ -63,8 +65,8 @@ export class Networks {
   }
 }
 
-function keyOf({ root, loopbackPorts, publishedPorts }: Layout): string {
-  return JSON.stringify([root, loopbackPorts, publishedPorts]);
+function keyOf({ root, loopbackPorts, publishedPorts, session }: Layout): string {
+  return JSON.stringify([root, loopbackPorts, publishedPorts, session !== undefined]);
 }
 
 function portsOf({ loopbackPorts }: Layout): number[] {

@@ -1,13 +1,22 @@
 #!/bin/bash
-# Usage: [--overlay NAME LOWER STAND_INS] [--cache PLACE LOWER FOLDER] [--scratch PLACE OPTIONS]
+# Usage: [--broker LOCK] [--overlay NAME LOWER STAND_INS] [--cache PLACE LOWER FOLDER] [--scratch PLACE OPTIONS]
 #        [--bind-folder FOLDER] [--bind SOURCE PLACE] [--seal-devices] -- COMMAND...
 # Step 2 of a sandbox's start: the first process of an outer PID namespace, out of the command's sight. It makes the
-# mounts and starts bubblewrap, or for a session the monitor. It lives until the daemon lets go of the lifeline (descriptor 4), by choice or by
-# dying. The kernel then kills every process below it, and the mounts go with them.
+# mounts and starts bubblewrap, or for a session the broker and the monitor. It lives until the daemon lets go of the
+# lifeline (descriptor 4), by choice or by dying. The kernel then kills every process below it, and the mounts go with them.
 set -e
 
+broker=()
 while [[ $1 != -- ]]; do
   case $1 in
+    # It starts first, since the monitor takes as long and waits for it. The monitor is given its process id.
+    --broker)
+      mapfile -d '' words <broker-command
+      "${words[@]}" </dev/null 3<>to-broker 4<>from-broker 6<>"$2" 7<broker-filter &
+      broker=("$!")
+      disown
+      shift 2
+      ;;
     --overlay)
       # Folders are named by descriptor or relative path, which need no escaping. `volatile` leaves syncing to the commit.
       options="lowerdir=${4:+$4:}/proc/self/fd/8,upperdir=$2-upper,workdir=$2-work,userxattr,volatile"
@@ -60,7 +69,9 @@ shift
 set +e
 {
   trap - INT QUIT
-  "$@" </dev/null 3<job 4<&- 5>stdout 6>stderr 7<stdin 8<bubblewrap-options 9<filter
+  # The monitor takes this descriptor. Once it has threads, the kernel would need some 20 ms to make room for that.
+  ((${#broker[@]})) && { exec 1023</dev/null; } 2>/dev/null
+  "$@" "${broker[@]}" </dev/null 3<job 4<&- 5>stdout 6>stderr 7<stdin 8<bubblewrap-options 9<filter
   echo "bailiff: exit $?"
 } &
 read -r -u 4

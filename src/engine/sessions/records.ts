@@ -49,6 +49,10 @@ export class SessionRecords {
     return sessions.sort((a, b) => a.started_at.localeCompare(b.started_at));
   }
 
+  async one(id: string): Promise<StoredSession | undefined> {
+    return (await this.#store.record<StoredSession>(this.#kind, id))?.body;
+  }
+
   async started(session: StoredSession): Promise<void> {
     const { program, host, shell } = session;
     await this.#write({ type: 'session.started', subject: program ?? shell, host }, session);

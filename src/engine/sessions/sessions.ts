@@ -152,12 +152,12 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   }
 
   async usageOf(id: string): Promise<Usage | undefined> {
-    return (await this.#records.all().catch(() => [])).find((each) => each.id === id)?.usage;
+    return (await this.#records.one(id).catch(() => undefined))?.usage;
   }
 
   /** For a session that is ending or has ended. */
   async whyEnded(id: string): Promise<string> {
-    const stored = async () => (await this.#records.all().catch(() => [])).find((each) => each.id === id);
+    const stored = () => this.#records.one(id).catch(() => undefined);
     return (await this.#open.get(id)?.ending) ?? (await stored())?.ended_because ?? 'of a fault';
   }
 
