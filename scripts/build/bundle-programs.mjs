@@ -13,10 +13,12 @@ const common = {
 };
 
 await build({ ...common, entryPoints: ['src/cli/hook/run.js'], format: 'esm', external: ['./without-daemon.js'] });
-// Node.js starts a CommonJS file a quarter sooner, and a session waits for these two in turn.
+// Node.js starts a CommonJS file a quarter sooner, and in less memory.
 await build({
   ...common,
-  entryPoints: ['adapters/broker/main.js', 'adapters/sandbox/monitor/main.js'],
+  entryPoints: ['broker/main', 'sandbox/monitor/main', 'sandbox/network/bridge', 'sandbox/renames/thread'].map(
+    (name) => `adapters/${name}.js`,
+  ),
   format: 'cjs',
   outExtension: { '.js': '.cjs' },
   define: { 'import.meta.url': '__filename' },

@@ -1,3 +1,4 @@
+import { memoryTrimmer } from '../../adapters/system/trim-memory.ts';
 import { witnessPeers } from '../audit/shortfall.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { dropParkedWhenDecided, processDueHolds } from '../engine/holds/reviews.ts';
@@ -9,6 +10,7 @@ import { errnoOf } from '../protocol/errors.ts';
 const HOLDS_MS = 1000;
 const PREPARE_MS = 500;
 const SHARED_MS = 5000;
+const TRIM_MS = 10_000;
 const SWEEP_MS = 5 * 60_000;
 // Outputs are kept as long as a request id is, so that a retry gets the whole result.
 const OUTPUTS_MS = 24 * 3600 * 1000;
@@ -51,6 +53,8 @@ export function startMaintenance(bailiff: Bailiff, report: (error: unknown) => v
   };
   const [tend, tidy, look] = [chore(processDueHolds), chore(sweep), chore(checkSharedStore)];
   const timers = [setInterval(tend, HOLDS_MS), setInterval(tidy, SWEEP_MS), setTimeout(tidy, 10_000)];
+  const trim = memoryTrimmer();
+  timers.push(setInterval(() => bailiff.runs.size === 0 && trim(), TRIM_MS));
   if (bailiff.store.isShared) timers.push(setInterval(look, SHARED_MS), setTimeout(look));
   const unwatch = [bailiff.holds.watch((hold) => hold.review && setImmediate(tend)), dropParkedWhenDecided(bailiff)];
   tend();

@@ -19,7 +19,7 @@ export interface Bridge {
 
 /** `enter` are the words that run a program in the namespace. */
 export function startBridge([program = '', ...words]: readonly string[]): Bridge {
-  const script = createRequire(import.meta.url).resolve('#built/adapters/sandbox/network/bridge.js');
+  const script = createRequire(import.meta.url).resolve('#built/adapters/sandbox/network/bridge.cjs');
   const child = execa(program, [...words, '--', process.execPath, script], {
     ...{ cwd: '/', extendEnv: false, env: { PATH: SYSTEM_PATH }, detached: true, reject: false },
     ...{ stdin: 'ignore', stdout: 'ignore', ipc: true, serialization: 'json', buffer: { stderr: true, ipc: false } },

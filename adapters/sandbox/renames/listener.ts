@@ -26,7 +26,7 @@ export async function startListened(command: Command): Promise<ListenedProcess |
   const libc = loadLibc();
   const pair = () => socketPair(libc);
   const [[input, ownInput], [output, ownOutput], [stop, ownStop]] = [pair(), pair(), pair()];
-  const worker = new Worker(createRequire(import.meta.url).resolve('#built/adapters/sandbox/renames/thread.js'), {
+  const worker = new Worker(createRequire(import.meta.url).resolve('#built/adapters/sandbox/renames/thread.cjs'), {
     workerData: { ...command, input, output, stop } satisfies ThreadData,
     ...{ env: {}, execArgv: [], trackUnmanagedFds: false, resourceLimits: { maxYoungGenerationSizeMb: 1 } },
   });

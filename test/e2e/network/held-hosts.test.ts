@@ -99,7 +99,7 @@ describe.each(ACCOUNTS)('as $who', ({ user }) => {
     expect(await Promise.all(ports.map(pageAt))).toEqual(['inside', 'inside']);
     const parentOf = (pid) => /^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
     await expect
-      .poll(() => processesNaming('network/bridge.js').map(parentOf))
+      .poll(() => processesNaming('network/bridge.cjs').map(parentOf))
       .not.toContain(String(rig.site.process.pid));
 
     await project.out('kill %1');
