@@ -21,8 +21,8 @@ import { type Place, spelling } from './tree.ts';
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
 const MS = { RDONLY: 0x1, BIND: 0x1000, MOVE: 0x2000, UNBINDABLE: 0x20000, PRIVATE: 0x40000 };
 const AF_UNIX = 1;
-/** Nearly every program opens one of these for writing, and they are in no workspace. */
-const DEVICES = ['/dev/null', '/dev/tty'];
+/** Nearly every program opens one of these devices for writing, and a lasting shell five pipes for each command. */
+const IN_NO_WORKSPACE = /^\/(?:dev\/(?:null|tty)|run\/bailiff\/io\/\w[\w.]*)$/;
 
 /** The broker has made the call, or has opened a file for it. Undefined lets the kernel make it. */
 export type Answer = 'done' | (Opened & { readonly closesOnExec: boolean }) | undefined;
@@ -69,7 +69,7 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
     const start = from === undefined ? AT.FDCWD : int(from);
     try {
       const given = text ?? (path === undefined ? '' : caller.text(path));
-      if (DEVICES.includes(given)) return undefined;
+      if (IN_NO_WORKSPACE.test(given)) return undefined;
       if (given !== '') return resolver.find(caller, start, given, lookup, root);
       return path === undefined || mayBeEmpty ? { descriptor: start } : undefined;
     } catch (error) {

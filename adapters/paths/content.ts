@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 import { closeSync, openSync, read, readSync, writeFile, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { encodeName } from './names.ts';
@@ -29,18 +29,18 @@ export function readAt(address: Address, size: number): Promise<Buffer> {
 }
 
 export function sha256(bytes: Buffer | string): string {
-  return createHash('sha256').update(bytes).digest('hex');
+  return hash('sha256', bytes);
 }
 
 /** Memory stays flat, whatever the size. */
 export async function hashOpenFile(fd: number, size: number, signal?: AbortSignal): Promise<string> {
-  const hash = createHash('sha256');
+  const whole = createHash('sha256');
   const chunk = Buffer.allocUnsafe(Math.min(size, CHUNK_BYTES));
   for (let position = 0; position < size; position += chunk.length) {
     signal?.throwIfAborted();
-    hash.update(await readInto(fd, chunk.subarray(0, size - position), position));
+    whole.update(await readInto(fd, chunk.subarray(0, size - position), position));
   }
-  return hash.digest('hex');
+  return whole.digest('hex');
 }
 
 export function hashAt(address: Address): Promise<string> {

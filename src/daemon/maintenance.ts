@@ -8,7 +8,6 @@ import { sweepOAuth } from '../identity/oauth/records.ts';
 import { errnoOf } from '../protocol/errors.ts';
 
 const HOLDS_MS = 1000;
-const PREPARE_MS = 500;
 const SHARED_MS = 5000;
 const TRIM_MS = 10_000;
 const SWEEP_MS = 5 * 60_000;
@@ -58,8 +57,6 @@ export function startMaintenance(bailiff: Bailiff, report: (error: unknown) => v
   if (bailiff.store.isShared) timers.push(setInterval(look, SHARED_MS), setTimeout(look));
   const unwatch = [bailiff.holds.watch((hold) => hold.review && setImmediate(tend)), dropParkedWhenDecided(bailiff)];
   tend();
-  // The command that started the daemon is waiting, so this comes after its first requests.
-  timers.push(setTimeout(() => bailiff.signals.scanner.prepare(), PREPARE_MS));
   return {
     async close() {
       for (const stop of unwatch) stop();

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { AuditLog } from '../audit/log.ts';
 import { maskText, maskValue } from '../audit/mask.ts';
 import { loggedTenant } from '../identity/principal.ts';
@@ -90,8 +91,11 @@ export class ActionRecorder {
     this.#unlogged = new Map();
     this.#tallied ||= tally;
     this.#entries.push(ref);
-    this.latest = resultOf(this.header, state, ref);
-    return this.latest;
+    const result = resultOf(this.header, state, ref);
+    this.latest = result;
+    // Storing a long list and sending it each hold up every other client, so those get a turn in between.
+    if (state.changes.length > KEPT_CHANGES) await setImmediate();
+    return result;
   }
 
   #event({
@@ -168,7 +172,7 @@ export class ActionRecorder {
 
 /** The part of a long list that is kept for good. */
 function firstOf(changes: Result['changes']): Result['changes'] {
-  return changes.length > KEPT_CHANGES ? sourcesFirst(changes).slice(0, KEPT_CHANGES) : changes;
+  return changes.length > KEPT_CHANGES ? sourcesFirst(changes, KEPT_CHANGES) : changes;
 }
 
 /** What was found out about the kept effects, in the form in which those are kept. */

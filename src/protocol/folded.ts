@@ -13,10 +13,16 @@ export function isSourcePath(path: string): boolean {
   return toolFolderOf(`${path}/`) === undefined && !isBuildOutput(path);
 }
 
-export function sourcesFirst<Item extends { readonly path: string }>(items: readonly Item[]): Item[] {
-  const parts: [Item[], Item[]] = [[], []];
-  for (const item of items) parts[isSourcePath(item.path) ? 0 : 1].push(item);
-  return parts.flat();
+export function sourcesFirst<Item extends { readonly path: string }>(
+  items: readonly Item[],
+  most = items.length,
+): Item[] {
+  const [sources, others]: [Item[], Item[]] = [[], []];
+  for (const item of items) {
+    if (sources.length === most) break;
+    (isSourcePath(item.path) ? sources : others).push(item);
+  }
+  return sources.concat(others).slice(0, most);
 }
 
 /** A folder whose changes are counted and not listed. */

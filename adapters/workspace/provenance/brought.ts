@@ -28,8 +28,11 @@ export interface RefContext extends Examined {
 export async function broughtByRefs(context: RefContext): Promise<{ effects: Effect[]; versions: string[] }> {
   const { workspace, entries, views, request } = context;
   const found = { effects: new Map<string, Effect>(), versions: [] as string[] };
-  const hasFetched = FETCHING.includes(request.git ?? '') || entries.some(({ path }) => /\/FETCH_HEAD$/.test(path));
-  for (const entry of entries.filter((it) => it.after?.type === 'file' && !it.kept?.isMade && isRefFile(it.path))) {
+  const refFiles = entries.filter((it) => it.after?.type === 'file' && !it.kept?.isMade && isRefFile(it.path));
+  const hasFetched = () =>
+    FETCHING.includes(request.git ?? '') || entries.some(({ path }) => path.endsWith('/FETCH_HEAD'));
+  const skipsFetched = refFiles.length > 0 && hasFetched();
+  for (const entry of refFiles) {
     const [, folder = '', name = ''] = REF_FILE.exec(entry.path) ?? [];
     const common = await commonFolderOf(workspace, views.after, folder);
     const [before, after] = [new Refs(views.before, folder, common), new Refs(views.after, folder, common)];
@@ -39,7 +42,7 @@ export async function broughtByRefs(context: RefContext): Promise<{ effects: Eff
       continue;
     for (const ref of name === 'packed-refs' ? (await after.all()).keys() : [name]) {
       const [old, tip] = [await before.resolve(ref), await after.resolve(ref)];
-      if (tip === undefined || tip === old || tip === head || (hasFetched && FETCHED.test(ref))) continue;
+      if (tip === undefined || tip === old || tip === head || (skipsFetched && FETCHED.test(ref))) continue;
       await lookInto(
         { entry, top: parentOf(common.replace(/(?<=\.git)\/modules\/.*/, '')), ref, tip },
         [old, head],

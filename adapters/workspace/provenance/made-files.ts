@@ -45,9 +45,12 @@ export class MadeFiles {
 
   /** After a commit. What each of `made` leaves is the owner's, and nothing else that it touched is. */
   async record(owner: string, made: ReadonlySet<Entry>, all: readonly Entry[]): Promise<void> {
-    for (const files of this.#byOwner.values()) for (const { path } of all) files.delete(path);
-    if (made.size === 0) return;
     const pace = pacer();
+    for (const { path } of this.#byOwner.size > 0 ? all : []) {
+      for (const files of this.#byOwner.values()) files.delete(path);
+      await pace();
+    }
+    if (made.size === 0) return;
     const files = this.#byOwner.get(owner) ?? new Map<string, Stamp>();
     for (const { path, after } of made) {
       if (after && files.size < MAX_FILES) files.set(path, { size: after.size, mtimeMs: after.mtimeMs ?? 0 });

@@ -67,6 +67,7 @@ export class Provenance {
         history,
         wasReal: async (key) => (await open()).wasReal(key),
       });
+      await examined.pace();
       const versions = [...(await versionsOf(traced.guarded, examined, repositories)), ...brought.versions];
       const all = [...traced.effects.keys()];
       const author = { actor: request.actor, session: request.session, at: Date.now() };

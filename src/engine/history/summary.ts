@@ -29,7 +29,7 @@ export async function summaryOf(store: Store, action: Action): Promise<ActionSum
     intent: intent.name,
     subject: intent.name === 'undo' ? undoneBy(action) : subjectOf(intent),
     ...{ decision, status, reason_code, reason, rules, error, observed, exit_code },
-    changes: sourcesFirst(changes).slice(0, NAMED_CHANGES),
+    changes: sourcesFirst(changes, NAMED_CHANGES),
     change_count,
   };
 }

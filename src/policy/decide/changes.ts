@@ -35,7 +35,7 @@ function count(rule: Rule, effects: readonly Effect[], { stagedBytes, destroyedE
   const written = pathsOf(files, 'write_file');
   const deleted = pathsOf(files, 'delete_file');
   const counts = {
-    files: BigInt(new Set([...written, ...deleted]).size),
+    files: BigInt(deleted.length === 0 ? written.length : new Set(written.concat(deleted)).size),
     deletions: BigInt(deleted.length),
     lost: BigInt(deleted.length === 0 ? 0 : countLost(rule, written, deleted)),
     destroyed: BigInt(rule.condition?.variables.has(DESTROYED) ? countDestroyed(rule, files, destroyedEarlier) : 0),

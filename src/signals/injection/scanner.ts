@@ -56,11 +56,6 @@ export class InjectionScanner {
     return undefined;
   }
 
-  /** Compiles the cues now, so that the first scan does not wait for that. */
-  prepare(): void {
-    this.#grammar ??= compileGrammar();
-  }
-
   scanText(given: string): Injection | undefined {
     if (given.length < MIN_LENGTH) return undefined;
     this.#grammar ??= compileGrammar();
