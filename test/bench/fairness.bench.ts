@@ -1,5 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { REPOSITORY } from '../support/cli.ts';
 import { codingDaemon, sender } from './support/load.ts';
@@ -24,27 +26,30 @@ export default async function (): Promise<Row[]> {
   // At a steady rate, since a client that sends back to back would take most of its samples in the quiet spells. It
   // takes about a quarter of the daemon's time, so that no queue of its own builds up.
   const gapMs = 4 * median(alone);
+  // A decision waits for the disk, which the neighbour keeps busy too.
+  const log = await open(join(site.folder, 'floor.log'), 'as');
   const timed = async (isOver) => {
-    const samples = [];
-    while (!isOver(samples.length)) {
+    const [decisions, appends] = [[], []];
+    while (!isOver(decisions.length)) {
       const signed = decision.prepare();
       const began = performance.now();
-      samples.push(decision.run(signed).then(() => performance.now() - began));
+      decisions.push(decision.run(signed).then(() => performance.now() - began));
+      if (decisions.length % 2 === 0) appends.push(log.write('x'.repeat(600)).then(() => performance.now() - began));
       await setTimeout(gapMs);
     }
-    return Promise.all(samples);
+    return { decisions: await Promise.all(decisions), appends: await Promise.all(appends) };
   };
   try {
     const rows = [];
     for (const [what, source] of Object.entries(NEIGHBOURS)) {
       // What the daemon does after a neighbour's work, such as pruning, is no part of the floor.
       await setTimeout(3000);
-      const quiet = await timed((count) => count > 1000);
+      const { decisions: quiet } = await timed((count) => count > 1000);
       const script = `import { connect } from '${REPOSITORY}dist/src/client/index.js';
         const agent = await connect(); ${source} process.exit(last.ok ? 0 : 1);`;
       const neighbour = spawn(process.execPath, ['--input-type=module', '-e', script], { cwd: site.ws, env: site.env });
       await once(neighbour.stdout, 'data');
-      const busy = await timed(() => neighbour.exitCode !== null);
+      const { decisions: busy, appends } = await timed(() => neighbour.exitCode !== null);
       if (neighbour.exitCode !== 0) throw new Error(`the client that ${what} failed`);
       const beside = { unit: 'ms', against: 'alone' };
       rows.push(
@@ -56,11 +61,18 @@ export default async function (): Promise<Row[]> {
           atMost: 3,
         },
         { work: 'The same, p99', value: percentile(busy, 0.99), floor: percentile(quiet, 0.99), ...beside, atMost: 3 },
+        {
+          work: 'A bare synced append meanwhile, p99',
+          value: percentile(appends, 0.99),
+          floor: percentile(quiet, 0.99),
+          ...beside,
+        },
       );
     }
     return rows;
   } finally {
     close();
+    await log.close();
     await site.remove();
   }
 }

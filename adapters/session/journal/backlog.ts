@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, unlinkSync } from 'node:fs';
 import { JOURNAL_FILES } from '../../broker/messages.ts';
 import { pacer } from '../../paths/pace.ts';
 import type { Roots } from '../../paths/walker.ts';
@@ -52,7 +52,7 @@ export class Backlog {
     }
     const pace = pacer();
     for (const name of this.#files.length > 0 ? [...this.#files.splice(0), SETTLED] : []) {
-      rmSync(`${this.#folder}/${name}`, { force: true });
+      unlessGone(() => unlinkSync(`${this.#folder}/${name}`));
       await pace();
     }
   }

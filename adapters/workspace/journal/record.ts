@@ -46,7 +46,7 @@ export async function recordSteps(
       new Flush(3 * steps.length).of(async (flush) => {
         for (const [index, step] of steps.entries()) {
           const kept = folder.outgoing(own[index]?.slot ?? 0);
-          if (await keep(step, kept)) unlessClosed(() => flush.add(kept));
+          if ((await keep(step, kept)) && !flush.coversFilesystem) unlessClosed(() => flush.add(kept));
           if (index === 0 || !flush.coversFilesystem)
             unlessClosed(() => flush.add(`${walker.parent(step.path)?.prefix}/.`));
           if (step.after?.type === 'file' && !flush.coversFilesystem)
