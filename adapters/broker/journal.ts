@@ -39,8 +39,8 @@ export class Journal {
   #madeEarlier = new Set<string>();
   /** The steps that have a copy of what they left. */
   readonly #withResult = new WeakSet<Step>();
-  /** The steps whose rows do not say what they left. After a crash the daemon looks at their paths itself. */
-  readonly #unended = new Set<Step>();
+  /** The steps whose rows do not say yet what they left. */
+  readonly #unflushed = new Set<Step>();
   #file: number | undefined;
   #length = 0;
   /** The length of the rows that this round began with. */
@@ -99,7 +99,7 @@ export class Journal {
     }
     this.write(step);
     this.#steps.set(step.path, step);
-    this.#unended.add(step);
+    this.#unflushed.add(step);
     return step;
   }
 
@@ -112,21 +112,25 @@ export class Journal {
     else this.noteResult(step, after, after?.type === 'file' && (isOpened || this.#deps.isOpen(after.ino)));
   }
 
-  /** A step's first result waits for `flush`, since a program that makes many files would otherwise pay for three rows each. */
+  /**
+   * A program that makes many files would pay for three rows each. So a result waits for `flush` while the step's rows
+   * would have the daemon look at the file itself after a crash.
+   */
   noteResult(step: Step, after: State | null, isOpen: boolean): void {
-    if (!this.#unended.has(step)) return void this.note(step, { after, isOpen });
+    if (step.isOpen && step.after?.ino === after?.ino) this.#unflushed.add(step);
+    if (!this.#unflushed.has(step)) return void this.note(step, { after, isOpen });
     [step.after, step.isOpen] = [after, isOpen];
     this.written++;
   }
 
   get isFlushed(): boolean {
-    return this.#unended.size === 0;
+    return this.#unflushed.size === 0;
   }
 
   /** The changes have been made, so a full disk leaves the daemon to look at the files itself. */
   flush(): void {
-    const rows = Array.from(this.#unended, ({ slot, after, isOpen }) => lineOf({ slot, after, isOpen }));
-    this.#unended.clear();
+    const rows = Array.from(this.#unflushed, ({ slot, after, isOpen }) => lineOf({ slot, after, isOpen }));
+    this.#unflushed.clear();
     try {
       if (rows.length > 0) this.#append(rows.join(''));
     } catch {}

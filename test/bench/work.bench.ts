@@ -52,6 +52,7 @@ const WORKS = {
     files: () => sources(100_000),
     setUp: `${REPOSITORY}; git add -A; git commit -qm first`,
     command: 'git status --short; grep -rc nothing src | wc -l',
+    onlyReads: true,
     atMost: 1.05,
   },
 };
@@ -70,18 +71,20 @@ async function measure({
   before = 'true',
   command,
   bareEnding = '',
+  onlyReads = false,
   atMost,
 }): Promise<Row[]> {
   const site = await Site.create({ policy: { extends: ['coding'] } });
   try {
-    const options = { cwd: join(site.folder, 'bare'), env: { ...process.env, ...site.env } };
+    // A copy lies otherwise on the disk, so work that changes nothing uses one folder for both sides.
+    const options = { cwd: onlyReads ? site.ws : join(site.folder, 'bare'), env: { ...process.env, ...site.env } };
     const bare = (line) => promisify(execFile)('bash', ['--norc', '-ec', line], options);
     const inShell = async (line) => {
       const { output } = mustSucceed(await site.agent.runShell({ command: line, shell: 'bench' }));
       if (output.exit_code !== 0) throw new Error(output.stderr);
     };
     writeTree(options.cwd, files());
-    await bare(`${setUp}; cp -a . ${site.ws}; git -C ${site.ws} status || true`);
+    await bare(`${setUp}; [[ . -ef ${site.ws} ]] || cp -a . ${site.ws}; git -C ${site.ws} status || true`);
     await site.start();
     const trappedMs = [];
     const trapped = async (line) =>

@@ -13,6 +13,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { Entries } from '../../../adapters/broker/entries.ts';
 import { Files } from '../../../adapters/broker/files.ts';
@@ -20,6 +21,7 @@ import { Guard } from '../../../adapters/broker/guard.ts';
 import { Journal } from '../../../adapters/broker/journal.ts';
 import { Kernel } from '../../../adapters/broker/kernel.ts';
 import { OpenFiles } from '../../../adapters/broker/open-files.ts';
+import { Pacing } from '../../../adapters/broker/pacing.ts';
 import { PrivateFiles } from '../../../adapters/broker/private-files.ts';
 import { Tree } from '../../../adapters/broker/tree.ts';
 import { Inotify } from '../../../adapters/system/inotify.ts';
@@ -74,6 +76,7 @@ function brokerOn(files, onVerdict = (_judged) => {}) {
     top,
     journalFolder,
     guard,
+    pacing: new Pacing(journal, { asked: 0 }),
     files: opener,
     entries: new Entries(deps, guard, privateFiles, opener),
     at: (path) => tree.placeAt(path),
@@ -147,4 +150,15 @@ test('what was written to a file that is open at a crash belongs to its step', a
   writeSync(file, 'longer');
   closeSync(file);
   expect(await broker.steps()).toMatchObject([{ path: 'a', before: { size: 3 }, after: { size: 6 } }]);
+});
+
+test('a change is found after a crash at once, and a moment later what the person does next is left out of it', async () => {
+  const broker = brokerOn({ a: 'old' });
+  broker.entries.remove(caller, broker.at('a'), 0);
+  const removal = [{ path: 'a', before: { size: 3 }, after: undefined }];
+  expect(await broker.steps()).toMatchObject(removal);
+  await setTimeout(broker.pacing.look() + 2);
+  broker.pacing.look();
+  writeFileSync(broker.path('a'), 'the person');
+  expect(await broker.steps()).toMatchObject(removal);
 });
