@@ -13,9 +13,9 @@ if [[ $* == *--unshare-all* || $* == *--unshare-cgroup-try* ]]; then
   set -- "${words[@]}"
 fi
 # The real one is further along the PATH. Codex comes here three times for a call, so the search starts no subshell.
-whole=$PATH
+whole=$PATH PATH=$PATH:/usr/bin
 PATH=${PATH##*"${0%/*}:"}
-hash bwrap 2>/dev/null
-program=${BASH_CMDS[bwrap]:-/usr/bin/bwrap}
+hash bwrap || exit 127
+program=${BASH_CMDS[bwrap]}
 PATH=$whole
 exec "$program" "$@"
