@@ -1,5 +1,5 @@
-// A program. It starts beside the monitor, in a sandbox that has the workspace, the journal's folder and the session's processes,
-// and no key, network or capability.
+// A program. It starts beside the monitor, in a sandbox that has the workspace, the journal's folder and the
+// session's processes, and no key, network or capability.
 import { setFlagsFromString } from 'node:v8';
 import { Channel } from '../system/channel.ts';
 import { loadLibc } from '../system/libc.ts';

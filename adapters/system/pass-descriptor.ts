@@ -1,4 +1,5 @@
-// Passes one open descriptor over a Unix socket, for which Node.js has no call, in a process that runs no event loop. See SCM_RIGHTS in unix(7).
+// Unix sockets for a process that runs no event loop. They can pass an open descriptor, for which Node.js has no call.
+// See SCM_RIGHTS in unix(7).
 import { type Libc, O_CLOEXEC } from './libc.ts';
 
 const [AF_UNIX, SOCK_STREAM, SOL_SOCKET, SCM_RIGHTS, MSG_CMSG_CLOEXEC] = [1, 1, 1, 1, 0x40000000];
