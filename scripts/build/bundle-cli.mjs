@@ -45,11 +45,12 @@ const { metafile, outputFiles } = await build({
 // Node.js loads a CommonJS file in a third of the time, and esbuild can split only into ES modules.
 mkdirSync(outdir, { recursive: true });
 for (const { path, text } of outputFiles) {
-  const { code } = await transform(text, {
+  // Any other `import()` stays as it is, since it may be of an operator's own adapter.
+  const requiring = text.replace(/\bimport\(("\.\/[\w-]+\.cjs")\)/g, 'Promise.resolve().then(() => require($1))');
+  const { code } = await transform(requiring, {
     format: 'cjs',
     platform: 'node',
     minifyWhitespace: true,
-    supported: { 'dynamic-import': false },
     banner: "'use strict'; const chunkUrl = () => require('node:url').pathToFileURL(__filename);",
   });
   writeFileSync(path, code);

@@ -1,6 +1,5 @@
 // A terminal keeps its main screen while the alternate one is shown, but keeps nothing of the alternate one. So a program
 // that draws there is followed by a terminal in memory, from which its screen is drawn again.
-import { createRequire } from 'node:module';
 import type { SerializeAddon } from '@xterm/addon-serialize';
 import type { Terminal } from '@xterm/headless';
 
@@ -47,20 +46,21 @@ export class Mirror {
 }
 
 async function open({ rows, columns }: Size) {
-  const require = createRequire(import.meta.url);
-  const xterm: typeof import('@xterm/headless') = require('@xterm/headless');
-  const serialize: typeof import('@xterm/addon-serialize') = require('@xterm/addon-serialize');
-  const unicode: typeof import('@xterm/addon-unicode11') = require('@xterm/addon-unicode11');
-  const terminal = new xterm.Terminal({
+  const [xterm, serialize, unicode] = await Promise.all([
+    import('@xterm/headless'),
+    import('@xterm/addon-serialize'),
+    import('@xterm/addon-unicode11'),
+  ]);
+  const terminal = new xterm.default.Terminal({
     rows,
     cols: columns,
     scrollback: 0,
     allowProposedApi: true,
     logLevel: 'off',
   });
-  const serializer = new serialize.SerializeAddon();
+  const serializer = new serialize.default.SerializeAddon();
   terminal.loadAddon(serializer);
-  terminal.loadAddon(new unicode.Unicode11Addon());
+  terminal.loadAddon(new unicode.default.Unicode11Addon());
   terminal.unicode.activeVersion = '11';
   terminal.write(ENTER);
   return { terminal, serializer };
