@@ -39,7 +39,9 @@ export class Journal {
   #madeEarlier = new Set<string>();
   /** The steps that have a copy of what they left. */
   readonly #withResult = new WeakSet<Step>();
-  /** The steps whose rows do not say yet what they left. */
+  /** The steps whose rows say that a change is under way. After a crash the daemon looks at their paths itself. */
+  readonly #underWay = new WeakSet<Step>();
+  /** The steps whose latest result has no row yet. */
   readonly #unflushed = new Set<Step>();
   #file: number | undefined;
   #length = 0;
@@ -91,7 +93,9 @@ export class Journal {
   /** Call it before a change, and `end` after it, whether or not it worked. */
   begin(path: string, now: State | null, use: Use, place?: Place): Step {
     const current = this.#current(path, now);
-    if (current) return current;
+    if (current) return this.#reopen(current);
+    // Only the latest step at a path can be told from what is there.
+    if (this.#unflushed.has(this.#steps.get(path) as Step)) this.flush();
     const step: Step = { slot: this.newSlot(), path, before: now, after: undefined, isOpen: undefined };
     if (now?.type === 'file' && !this.#keep(now, step.slot, use, place) && typeof use === 'object') {
       step.before = { ...now, intactAt: use.intactAt };
@@ -99,7 +103,7 @@ export class Journal {
     }
     this.write(step);
     this.#steps.set(step.path, step);
-    this.#unflushed.add(step);
+    this.#underWay.add(step);
     return step;
   }
 
@@ -112,13 +116,9 @@ export class Journal {
     else this.noteResult(step, after, after?.type === 'file' && (isOpened || this.#deps.isOpen(after.ino)));
   }
 
-  /**
-   * A program that makes many files would pay for three rows each. So a result waits for `flush` while the step's rows
-   * would have the daemon look at the file itself after a crash.
-   */
+  /** Its row waits for `flush`, since a program that makes many files would otherwise pay for three rows each. */
   noteResult(step: Step, after: State | null, isOpen: boolean): void {
-    if (step.isOpen && step.after?.ino === after?.ino) this.#unflushed.add(step);
-    if (!this.#unflushed.has(step)) return void this.note(step, { after, isOpen });
+    this.#unflushed.add(step);
     [step.after, step.isOpen] = [after, isOpen];
     this.written++;
   }
@@ -130,6 +130,7 @@ export class Journal {
   /** The changes have been made, so a full disk leaves the daemon to look at the files itself. */
   flush(): void {
     const rows = Array.from(this.#unflushed, ({ slot, after, isOpen }) => lineOf({ slot, after, isOpen }));
+    for (const step of this.#unflushed) this.#underWay.delete(step);
     this.#unflushed.clear();
     try {
       if (rows.length > 0) this.#append(rows.join(''));
@@ -185,6 +186,17 @@ export class Journal {
     }
     this.#carriedLength = this.#length;
     closeSync(file);
+  }
+
+  #reopen(step: Step): Step {
+    if (this.#underWay.has(step)) return step;
+    this.#underWay.add(step);
+    try {
+      this.write({ slot: step.slot, isUnderWay: true });
+    } catch {
+      // What the path had is kept already, and the change may be one that frees the disk.
+    }
+    return step;
   }
 
   #append(rows: string): void {

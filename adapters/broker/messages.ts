@@ -41,6 +41,8 @@ export interface Step {
   before: State | null;
   /** Absent while a change is under way. */
   after?: State | null | undefined;
+  /** Only in a row. A further change is under way, so the `after` of the rows before it no longer holds. */
+  isUnderWay?: true;
   /** The session may still write the file, so after a crash `after` is out of date. */
   isOpen?: boolean | undefined;
   /** The change has not been made, since a rule stops it. */

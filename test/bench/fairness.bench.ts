@@ -30,14 +30,20 @@ export default async function (): Promise<Row[]> {
   const log = await open(join(site.folder, 'floor.log'), 'as');
   const timed = async (isOver) => {
     const [decisions, appends] = [[], []];
+    let appending;
     while (!isOver(decisions.length)) {
       const signed = decision.prepare();
       const began = performance.now();
       decisions.push(decision.run(signed).then(() => performance.now() - began));
-      if (decisions.length % 2 === 0) appends.push(log.write('x'.repeat(600)).then(() => performance.now() - began));
+      // One at a time, so that none waits for another.
+      appending ??= log.write('x'.repeat(600)).then(() => {
+        appends.push(performance.now() - began);
+        appending = undefined;
+      });
       await setTimeout(gapMs);
     }
-    return { decisions: await Promise.all(decisions), appends: await Promise.all(appends) };
+    await appending;
+    return { decisions: await Promise.all(decisions), appends };
   };
   try {
     const rows = [];

@@ -35,7 +35,7 @@ export async function readRound(
   const lines = createInterface({ input: createReadStream(file, { highWaterMark: READ_BYTES }) }).on('line', (line) => {
     const row = parse(line);
     const step = row && rows.get(row.slot);
-    if (step) Object.assign(step, row);
+    if (step) Object.assign(step, row.isUnderWay ? { after: undefined } : row);
     else if (row?.path !== undefined) rows.set(row.slot, row);
   });
   await once(lines, 'close');

@@ -2,6 +2,7 @@
 // moment between a verdict and its change.
 import {
   closeSync,
+  constants,
   mkdirSync,
   openSync,
   readdirSync,
@@ -76,6 +77,7 @@ function brokerOn(files, onVerdict = (_judged) => {}) {
     top,
     journalFolder,
     guard,
+    journal,
     pacing: new Pacing(journal, { asked: 0 }),
     files: opener,
     entries: new Entries(deps, guard, privateFiles, opener),
@@ -161,4 +163,26 @@ test('a change is found after a crash at once, and a moment later what the perso
   broker.pacing.look();
   writeFileSync(broker.path('a'), 'the person');
   expect(await broker.steps()).toMatchObject(removal);
+});
+
+test('a crash during a further change to a path finds what that left', async () => {
+  const broker = brokerOn({ a: 'old', b: 'longer' });
+  closeSync(broker.files.open(caller, broker.at('a'), 1, 0).file);
+  broker.journal.flush();
+  broker.entries.rename(caller, broker.at('b'), broker.at('a'), 0);
+  expect(await broker.steps()).toMatchObject([
+    { path: 'a', before: { size: 3 }, after: { size: 6 } },
+    { path: 'b', after: undefined },
+  ]);
+});
+
+test("the person's save is not taken for the result of the step before it", async () => {
+  const broker = brokerOn({ a: 'first' });
+  broker.entries.remove(caller, broker.at('a'), 0);
+  writeFileSync(broker.path('a'), 'the person');
+  closeSync(broker.files.open(caller, broker.at('a'), 1 | constants.O_TRUNC, 0).file);
+  expect(await broker.steps()).toMatchObject([
+    { before: { size: 5 }, after: undefined },
+    { before: { size: 10 }, after: { size: 0 } },
+  ]);
 });
