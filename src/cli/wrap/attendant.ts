@@ -62,9 +62,9 @@ export class Attendant implements TerminalFilter {
     }
   }
 
-  /** Resolves once no review is open. */
+  /** Resolves once no review is open, or nobody is left to close it. */
   async idle(): Promise<void> {
-    await this.#reviewing;
+    await Promise.race([this.#reviewing, this.#terminal.hungUp]);
   }
 
   output(bytes: string): void {

@@ -24,6 +24,8 @@ export class Terminal {
   onOutput = (_bytes: Buffer): void => {};
   /** Its path in the session. */
   readonly device: string;
+  /** Resolves when the person's terminal has been closed, if it takes input. */
+  readonly hungUp = new Promise((resolve) => process.stdin.once('end', resolve).once('error', resolve));
   readonly #libc = loadLibc();
   readonly #ioctl = this.#libc.declare('int ioctl(int, unsigned long, void *)');
   readonly #getModes = this.#libc.declare('int tcgetattr(int, void *)');

@@ -5,6 +5,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { processesNaming } from '../../adapters/shell/rig.ts';
 import { CLI, ORDINARY_ID } from '../../support/cli.ts';
 import { personAt } from '../../support/tmux.ts';
 import { sessionRig } from './rig.ts';
@@ -208,5 +209,17 @@ describe('with sessions.review_key', () => {
     person.press('echo x > .envrc', 'Enter');
     await expect.poll(person.lastRow).toContain('Ctrl-G to review');
     await person.review('C-g');
+  });
+
+  test('`wrap` ends when its terminal is closed with the review open', async () => {
+    const mark = `MARK=${process.pid}-hang-up`;
+    const person = await atTerminal(rig, await rig.project(), `env PS1=in: ${mark} bash --norc`);
+    person.press('echo x > .envrc', 'Enter');
+    await expect.poll(person.lastRow).toContain('Ctrl-G to review');
+    await person.review('C-g');
+    expect(processesNaming(mark)).not.toEqual([]);
+    person.tmux('new-window', '-d');
+    person.tmux('kill-pane');
+    await expect.poll(() => processesNaming(mark), { timeout: 20_000 }).toEqual([]);
   });
 });
