@@ -4,7 +4,7 @@ import { errnoOf } from '../../src/protocol/errors.ts';
 import { decodeName } from '../paths/names.ts';
 import { O_PATH } from '../system/confined-open.ts';
 import { systemError } from '../system/libc.ts';
-import { longOf, type Notification } from '../system/seccomp/listener.ts';
+import { intOf, longOf, type Notification } from '../system/seccomp/listener.ts';
 import { AT, type Kernel } from './kernel.ts';
 
 const PATH_MAX = 4096;
@@ -60,7 +60,7 @@ export class Caller {
   }
 
   int(argument: number): number {
-    return this.notification.args[2 * argument] ?? 0;
+    return intOf(this.notification, argument);
   }
 
   long(argument: number): bigint {

@@ -1,4 +1,5 @@
 import type { PathPattern } from '../../src/policy/decide/screen.ts';
+import { addTo } from '../../src/protocol/add-to.ts';
 import { fold, LooseGlob, pathNameOf, wordsOf } from '../../src/protocol/text/glob.ts';
 import { isLookedInto, objectFileOf } from '../paths/git-files.ts';
 import { shown } from '../paths/names.ts';
@@ -15,11 +16,7 @@ export class PathScreen {
   constructor({ version, patterns, gitNames }: Screen) {
     this.version = version;
     this.#gitNames = new Set(gitNames);
-    for (const pattern of patterns) {
-      const filed = this.#byWord.get(pattern.words[0]);
-      if (filed) filed.push(pattern);
-      else this.#byWord.set(pattern.words[0], [pattern]);
-    }
+    for (const pattern of patterns) addTo(this.#byWord, pattern.words[0], pattern);
   }
 
   /** With `givesNames`, other files may get new names below this path, as they do from a link. */

@@ -1,7 +1,7 @@
 // The calls of a staged command that its overlay needs help with.
 import type { Libc } from '../../system/libc.ts';
 import { architectureOf } from '../../system/seccomp/calls.ts';
-import { installListener, longOf, type Notification } from '../../system/seccomp/listener.ts';
+import { installListener, intOf, longOf, type Notification } from '../../system/seccomp/listener.ts';
 import { NOTIFY, onCalls } from '../../system/seccomp/program.ts';
 
 const AT_FDCWD = -100;
@@ -33,7 +33,7 @@ export function listenForRenames(libc: Libc): number | undefined {
 /** Undefined for a hard link. */
 export function renameOf(notification: Notification): RenameCall | undefined {
   const { thread, call } = notification;
-  const int = (argument: number) => notification.args[2 * argument] ?? 0;
+  const int = (argument: number) => intOf(notification, argument);
   const path = (argument: number, from = AT_FDCWD) => ({
     address: BigInt.asUintN(64, longOf(notification, argument)),
     ...(from !== AT_FDCWD && { from }),

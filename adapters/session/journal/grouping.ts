@@ -1,9 +1,9 @@
 // Which of a round's changes cannot be parted.
 
+import { addTo } from '../../../src/protocol/add-to.ts';
 import { isRefFile } from '../../paths/git-files.ts';
 import { isInGit, parentOf, shown } from '../../paths/names.ts';
 import type { State } from '../../paths/state.ts';
-import { addTo } from '../../workspace/changeset/views.ts';
 import { isGitIndex } from '../../workspace/git/index-file.ts';
 import type { KeptStep } from '../../workspace/journal/read.ts';
 import { historyAround } from '../../workspace/merge/git-history.ts';

@@ -20,8 +20,12 @@ export interface Notification {
   readonly id: bigint;
   readonly thread: number;
   readonly call: CallName | undefined;
-  /** Its six arguments, each as a lower and an upper half. `longOf` joins them. */
+  /** Its six arguments, each as a lower and an upper half. Read one with `intOf` or `longOf`. */
   readonly args: readonly number[];
+}
+
+export function intOf({ args }: Notification, argument: number): number {
+  return args[2 * argument] ?? 0;
 }
 
 export function longOf({ args }: Notification, argument: number): bigint {

@@ -1,3 +1,4 @@
+import { addTo } from '../../../src/protocol/add-to.ts';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { readAt } from '../../paths/content.ts';
 import { childOf, nameOf, parentOf } from '../../paths/names.ts';
@@ -106,12 +107,6 @@ export type Views = Readonly<Record<Sides, TreeView>>;
 
 export function viewsOf(byPath: ReadonlyMap<string, Entry>, walker: PathWalker, changeFolder?: ChangesetFolder): Views {
   return { before: new TreeView('before', byPath, walker), after: new TreeView('after', byPath, walker, changeFolder) };
-}
-
-export function addTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
-  const list = lists.get(key);
-  if (list) list.push(value);
-  else lists.set(key, [value]);
 }
 
 const UNREADABLE = ['ENOENT', 'ENOTDIR', 'ELOOP', 'EACCES', 'ENAMETOOLONG', 'NOT_FOUND', 'CONFLICT', 'WRONG_TYPE'];

@@ -1,5 +1,5 @@
+import { addTo } from '../../../src/protocol/add-to.ts';
 import { childOf, parentOf } from '../../paths/names.ts';
-import { addTo } from '../changeset/views.ts';
 import { UNINDEXED } from './tree-index.ts';
 
 /** Links inside linked folders multiply, so only this many of the names that they make are followed up. */

@@ -1,7 +1,8 @@
+import { addTo } from '../../../src/protocol/add-to.ts';
 import { nameOf } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
 import type { Entry } from '../changeset/entries.ts';
-import { addTo, type Views } from '../changeset/views.ts';
+import type { Views } from '../changeset/views.ts';
 import { COMPARED_BYTES, isCopyOf, isWipedBy, linesOf } from './likeness.ts';
 
 /** Of the files that share a name, such as `index.js`, only the first few that are still free are tried. */

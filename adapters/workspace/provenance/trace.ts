@@ -1,9 +1,9 @@
 import type { TraceRequest } from '../../../src/engine/changeset.ts';
+import { addTo } from '../../../src/protocol/add-to.ts';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import { parentOf, shown } from '../../paths/names.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
-import { addTo } from '../changeset/views.ts';
 import { outsideWorktree, WORKTREE_RECORD } from '../git/outside-worktrees.ts';
 import { isInnerPointer } from '../git/pointers.ts';
 import { MAX_POINTER_BYTES } from '../git/root-folder.ts';

@@ -1,3 +1,4 @@
+import { addTo } from '../../protocol/add-to.ts';
 import { expandBraces, fold, wordsOf, wordsRequiredBy } from '../../protocol/text/glob.ts';
 import { programName } from '../command/word-glob.ts';
 import type { Clause, Rule } from './rule.ts';
@@ -26,7 +27,7 @@ export interface RuleMatch {
 
 export function indexRules(rules: readonly Rule[]): RuleIndex {
   const byAction = new Map<string | undefined, Entry[]>();
-  for (const rule of rules) for (const clause of rule.clauses) file(byAction, clause.action, { rule, clause });
+  for (const rule of rules) for (const clause of rule.clauses) addTo(byAction, clause.action, { rule, clause });
   return new Map([...byAction].map(([action, entries]) => [action, indexClauses(entries)]));
 }
 
@@ -45,7 +46,7 @@ function indexClauses(all: readonly Entry[]): ActionIndex {
   for (const { keys } of choices) for (const { word } of keys) uses.set(word, (uses.get(word) ?? 0) + 1);
   for (const { entry, keys } of choices) {
     const [rarest] = keys.sort((a, b) => (uses.get(a.word) ?? 0) - (uses.get(b.word) ?? 0));
-    if (rarest) file(rarest.buckets, rarest.word, entry);
+    if (rarest) addTo(rarest.buckets, rarest.word, entry);
     else unfiled.push(entry);
   }
   return { all, unfiled, byWord, byActorWord };
@@ -54,12 +55,6 @@ function indexClauses(all: readonly Entry[]): ActionIndex {
 function actorWordsOf({ spec }: Rule): string[] {
   const [only, another] = spec.actor?.flatMap(expandBraces) ?? [];
   return only !== undefined && another === undefined ? wordsRequiredBy(only) : [];
-}
-
-function file<Key>(buckets: Map<Key, Entry[]>, key: Key, entry: Entry): void {
-  const bucket = buckets.get(key);
-  if (bucket) bucket.push(entry);
-  else buckets.set(key, [entry]);
 }
 
 /** The rules whose actor, action and patterns match. Their conditions are still to be asked. */

@@ -193,7 +193,7 @@ function folderTestOf(clauses: readonly Clause[], spec: RuleSpec): Rule['mayName
   return (folder) => {
     selectors ??= readSelectorsOf(clauses, spec);
     const { named, except } = selectors;
-    return named.some((it) => it.mayHitBelow(folder)) && !except.some((it) => it.exact.matchesAllBelow(folder.exact));
+    return named.some((it) => it.mayMatchBelow(folder)) && !except.some((it) => it.exact.matchesAllBelow(folder.exact));
   };
 }
 

@@ -1,12 +1,5 @@
-import {
-  compileNameGlob,
-  expandBraces,
-  fold,
-  LooseGlob,
-  type PathGlob,
-  type PathName,
-  wordsRequiredBy,
-} from '../../protocol/text/glob.ts';
+import { addTo } from '../../protocol/add-to.ts';
+import { compileNameGlob, expandBraces, fold, LooseGlob, wordsRequiredBy } from '../../protocol/text/glob.ts';
 import { compileRunPattern } from '../command/pattern.ts';
 import { compileHostPattern } from './host-pattern.ts';
 import type { Kind, Subject } from './subject.ts';
@@ -40,28 +33,8 @@ export function compilePathSelectors(pattern: string): PathSelector[] {
   return expandBraces(pattern).map((glob) => new PathSelector(glob));
 }
 
-export class PathSelector implements Selector {
-  readonly glob: string;
-  readonly words: readonly string[];
-  readonly #loose: LooseGlob;
-
-  constructor(glob: string) {
-    this.glob = glob;
-    this.words = wordsRequiredBy(glob);
-    this.#loose = new LooseGlob(glob);
-  }
-
-  get exact(): PathGlob {
-    return this.#loose.exact;
-  }
-
-  hitsPath(path: PathName): boolean {
-    return this.#loose.matches(path);
-  }
-
-  mayHitBelow(folder: PathName): boolean {
-    return this.#loose.mayMatchBelow(folder);
-  }
+class PathSelector extends LooseGlob implements Selector {
+  readonly words = wordsRequiredBy(this.glob);
 
   /** An absolute path lies outside the workspace. Only `hits` takes its slash for the root, as .gitignore does. */
   covers({ effect, paths: [path], folded }: Subject): boolean {
@@ -71,17 +44,14 @@ export class PathSelector implements Selector {
   }
 
   hits({ effect, paths }: Subject): Match {
-    return effect.unknown ? doubt(EVERYTHING.test(this.glob)) : answer(paths.some((path) => this.hitsPath(path)));
+    return effect.unknown ? doubt(EVERYTHING.test(this.glob)) : answer(paths.some((path) => this.matches(path)));
   }
 }
 
 /** A rule's many exceptions are tried on every file of an install, and one search for their words rules out nearly all. */
 export function anyCovering(kind: Kind, selectors: readonly Selector[]): Selector['covers'] {
   const byWord = new Map<string | undefined, Selector[]>();
-  for (const selector of selectors) {
-    const word = kind === 'path' ? selector.words[0] : undefined;
-    byWord.set(word, [...(byWord.get(word) ?? []), selector]);
-  }
+  for (const selector of selectors) addTo(byWord, kind === 'path' ? selector.words[0] : undefined, selector);
   const words = [...byWord.keys()].filter((word) => word !== undefined);
   if (words.length === 0) return (subject) => selectors.some((it) => it.covers(subject));
   const anyWord = new RegExp(`(?<![a-z0-9])(?:${words.join('|')})(?![a-z0-9])`, 'g');

@@ -68,12 +68,12 @@ export function pathNameOf(path: string): PathName {
 
 /** Matches a path in either of its spellings. A policy has thousands, so each is compiled when it is first tried. */
 export class LooseGlob {
-  readonly #glob: string;
+  readonly glob: string;
   #compiled: { readonly exact: PathGlob; readonly folded: PathGlob } | undefined;
 
   /** Throws at a class that is not valid. */
   constructor(glob: string) {
-    this.#glob = glob;
+    this.glob = glob;
     if (glob.includes('[')) this.#compile();
   }
 
@@ -95,8 +95,8 @@ export class LooseGlob {
 
   #compile(): { readonly exact: PathGlob; readonly folded: PathGlob } {
     if (this.#compiled) return this.#compiled;
-    const [exact, folded] = [compilePathGlob(this.#glob), fold(this.#glob)];
-    this.#compiled = { exact, folded: folded === this.#glob ? exact : compilePathGlob(folded) };
+    const [exact, folded] = [compilePathGlob(this.glob), fold(this.glob)];
+    this.#compiled = { exact, folded: folded === this.glob ? exact : compilePathGlob(folded) };
     return this.#compiled;
   }
 }
