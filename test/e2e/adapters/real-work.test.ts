@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { ACCOUNTS, sharedDaemon } from '../../adapters/shell/rig.ts';
 import { startDaemon } from '../../support/daemon.ts';
+import { freePort, pageAt } from '../../support/port.ts';
 
 const CODING = { extends: ['coding'] };
 const INIT = 'git init -q -b main && git config user.name Test && git config user.email test@example.com';
@@ -96,7 +97,7 @@ describe.each(ACCOUNTS)('under the coding preset, as $who', ({ user }) => {
   });
 
   it('runs a dev server unstaged, in the background, on a published port', async () => {
-    const port = 20_000 + Math.floor(Math.random() * 10_000);
+    const port = await freePort();
     const dev = { id: 'dev', decision: 'allow', run: ['node serve.cjs'], staged: false, writable: ['logs'] };
     const server = `
       const fs = require('fs');
@@ -110,12 +111,11 @@ describe.each(ACCOUNTS)('under the coding preset, as $who', ({ user }) => {
     expect(await run('sleep 5', { background: true })).toMatchObject({ decision: 'deny' });
     const { id, status } = await run('node serve.cjs', { background: true });
     expect(status).toBe('running');
-    const page = () => fetch(`http://127.0.0.1:${port}/`).then((reply) => reply.text());
-    await expect.poll(() => page().catch(() => 'down')).toBe('served');
+    await expect.poll(() => pageAt(port)).toBe('served');
     expect((await site.agent.output(id)).chunks).toEqual([{ stream: 'stdout', text: 'EROFS\n' }]);
     expect([site.has('logs/started'), site.has('elsewhere')]).toEqual([true, false]);
     expect(await site.agent.cancel(id)).toMatchObject({ status: 'cancelled' });
-    await expect(page()).rejects.toThrow();
+    expect(await pageAt(port)).toBe('unreachable');
   });
 });
 

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { site as server } from '../../adapters/http/stand-ins.ts';
 import { processesNaming } from '../../adapters/shell/rig.ts';
-import { freePort } from '../../support/port.ts';
+import { freePort, pageAt } from '../../support/port.ts';
 import { scratch } from '../../support/scratch.ts';
 import { ACCOUNTS, sessionRig } from '../sessions/rig.ts';
 import { ASKING, certificateFor, listen, nextHold, taint } from './servers.ts';
@@ -13,11 +13,6 @@ import { ASKING, certificateFor, listen, nextHold, taint } from './servers.ts';
 const SINGLE = { shell: undefined };
 const viaProxy = (url) => `curl -sS --noproxy '' ${url}`;
 const refusal = (text) => [{ code: 'NETWORK_REFUSED', message: expect.stringContaining(text) }];
-const pageAt = (port) =>
-  fetch(`http://127.0.0.1:${port}`).then(
-    (answer) => answer.text(),
-    () => 'unreachable',
-  );
 const serve = (port, host = '127.0.0.1') =>
   `node -e "require('http').createServer((_, r) => r.end('inside')).listen(${port}, '${host}')" >/dev/null 2>&1 & ` +
   `curl -sg --retry 30 --retry-connrefused --retry-delay 1 http://${host === '::1' ? '[::1]' : host}:${port}`;
