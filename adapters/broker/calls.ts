@@ -14,7 +14,7 @@ import { AT, O_TMPFILE, ownPath, SET_ID } from './kernel.ts';
 import type { BrokerSettings } from './messages.ts';
 import type { NestedSandboxes } from './nested.ts';
 import type { PrivateFiles } from './private-files.ts';
-import type { Found, Lookup, Resolver } from './resolve.ts';
+import { type Found, isMissing, type Lookup, type Resolver } from './resolve.ts';
 import { CHANGING_FLAGS } from './traps.ts';
 import { type Place, spelling } from './tree.ts';
 
@@ -64,7 +64,7 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
   const { kernel, tree, entries, files, resolver, listener, daemon } = deps;
   const int = (argument: number) => caller.int(argument);
 
-  /** Undefined for a path that leads nowhere, for which the kernel has its own error. */
+  /** Undefined for a path that cannot be read or followed, for which the kernel has its own error. */
   function find({ from, path, lookup, mayBeEmpty }: Target, text?: string, root?: number): Found | undefined {
     const start = from === undefined ? AT.FDCWD : int(from);
     try {
@@ -85,7 +85,8 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
       const place = resolver.placeOf(caller, found, lookup);
       return place && listener.isWaiting(caller.notification.id) ? place : undefined;
     } catch (error) {
-      if (errnoOf(error) === undefined || errnoOf(error) === 'ENAMETOOLONG') throw error;
+      const isFinal = errnoOf(error) === 'ENAMETOOLONG' || ('view' in found && isMissing(error));
+      if (isFinal || errnoOf(error) === undefined) throw error;
       return undefined;
     }
   }
@@ -118,7 +119,10 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
     if (flags & O_PATH || !(flags & CHANGING_FLAGS)) return undefined;
     const isExact = flags & O_NOFOLLOW || (flags & O_CREAT && flags & O_EXCL);
     const lookup = flags & O_TMPFILE || !isExact ? 'follow' : 'entry';
-    const place = placeOf(find({ from, path, lookup }, text, root), lookup);
+    const found = find({ from, path, lookup }, text, root);
+    // No file can be made under a name that ends in a slash, and the kernel says so before it follows a link.
+    if (found && 'view' in found && found.hasSlash && flags & O_CREAT) return undefined;
+    const place = placeOf(found, lookup);
     const opened = place && files.open(caller, place, flags, mode);
     return opened && { file: opened.file, number: opened.number, closesOnExec: (flags & O_CLOEXEC) !== 0 };
   }
@@ -140,8 +144,17 @@ export function answerTo(deps: CallDeps, caller: Caller, isLast: boolean): Answe
   }
 
   function link(from: Target, to: Target): Answer {
-    const [found, target] = [find(from), placeOf(find(to), 'entry')];
-    if (!found || !target) return undefined;
+    const found = find(from);
+    if (!found) return undefined;
+    let target: Place | undefined;
+    try {
+      target = placeOf(find(to), 'entry');
+    } catch (error) {
+      // The kernel looks for the file before it looks at the new name.
+      resolver.handleOf(caller, found);
+      throw error;
+    }
+    if (!target) return undefined;
     const handle = 'descriptor' in found ? caller.handle(found.descriptor) : undefined;
     const isUnnamed = handle !== undefined && fstatSync(handle).nlink === 0;
     const source = isUnnamed ? handle : resolver.placeOf(caller, found, from.lookup);

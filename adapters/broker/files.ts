@@ -118,9 +118,10 @@ export class Files {
     const [before, waiting] = [tree.stateAt(place), this.#guard.waitingAt(path)];
     const now = waiting === undefined || (!waiting && !(flags & O_CREAT)) ? before : waiting;
     if (now && flags & O_CREAT && flags & O_EXCL) throw systemError('EEXIST', 'make a file');
-    const isForReading = !(flags & (O_WRONLY | O_RDWR | O_TRUNC)) && before !== null;
-    if (now ? now.type !== 'file' || isForReading || flags & constants.O_DIRECTORY : !(flags & O_CREAT))
-      return undefined;
+    // Left to the kernel, either of these would meet the read-only mount if the file came or went meanwhile.
+    if (!now && !(flags & O_CREAT)) throw systemError('ENOENT', 'open a file');
+    if (now && (now.type !== 'file' || flags & constants.O_DIRECTORY)) return undefined;
+    if (now && before && !(flags & (O_WRONLY | O_RDWR | O_TRUNC))) return this.#openForReading(place, flags);
     if (before) kernel.call('faccessat', folder, now ? name : '.', W_OK | (now && flags & O_RDWR ? R_OK : 0), 0);
 
     const pinned = before?.type === 'file' ? kernel.pin(folder, name) : undefined;
@@ -167,6 +168,15 @@ export class Files {
       file: this.#privateFiles.open(caller, place, now, flags, mode),
       number: this.#privateFiles.freeDescriptor(caller),
     };
+  }
+
+  /** It is opened in the caller's own view, so a hidden file gives its stand-in. */
+  #openForReading({ view, name }: Place, flags: number): Opened | undefined {
+    const { kernel } = this.#deps;
+    const seen = kernel.pin(view ?? -1, name);
+    // Opening a FIFO would make the broker wait.
+    if ((kernel.status(seen).mode & constants.S_IFMT) !== constants.S_IFREG) return undefined;
+    return { file: kernel.open(AT.FDCWD, ownPath(seen), flags & ~(O_NOFOLLOW | O_CREAT)) };
   }
 
   /** The real entry. It is null only if one waits in its place. */

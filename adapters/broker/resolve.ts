@@ -1,9 +1,11 @@
 // Finds the place that a caller's path means. It walks in the caller's own view, where the workspace is read-only and what
 // is closed is out of reach, and then opens the same folder on the broker's mount.
 import { constants } from 'node:fs';
+import { errnoOf } from '../../src/protocol/errors.ts';
 import { childOf } from '../paths/names.ts';
 import { isSameFile } from '../paths/state.ts';
 import { O_PATH } from '../system/confined-open.ts';
+import { systemError } from '../system/libc.ts';
 import type { Caller } from './caller.ts';
 import { AT, type Kernel, ownPath } from './kernel.ts';
 import type { NestedSandboxes } from './nested.ts';
@@ -19,9 +21,13 @@ const OWN_PROC = /^\/+proc\/+(?:self|thread-self)\/+(?:fd\/+(\d+)|(cwd)|root)(\/
 /** `entry` names something to make or remove. The others name something that is there, with or without its last link. */
 export type Lookup = 'entry' | 'follow' | 'no-follow';
 
-/** What a path leads to: a name in a folder of the caller's view, or one of its descriptors. */
+/**
+ * What a path leads to: a name in a folder of the caller's view, or one of its descriptors. With `failure`, the path goes no
+ * further than that folder.
+ */
 export type Found =
-  { readonly view: number; readonly name: string; readonly hasSlash: boolean } | { readonly descriptor: number };
+  | { readonly view: number; readonly name: string; readonly hasSlash: boolean; readonly failure?: unknown }
+  | { readonly descriptor: number };
 
 export class Resolver {
   readonly #kernel: Kernel;
@@ -49,6 +55,7 @@ export class Resolver {
       const names = rest.split('/').filter((name) => name !== '');
       const [name, hasSlash] = [names.pop() ?? '.', rest.endsWith('/')];
       const reached = this.#walk(folder, names, () => root ?? caller.root);
+      if (reached.failure) return { view: reached.folder, name, hasSlash, failure: reached.failure };
       const follows = lookup === 'follow' || (lookup === 'no-follow' && hasSlash);
       const target = reached.link ?? (follows ? this.#kernel.readLink(reached.folder, name) : undefined);
       if (target === undefined) return { view: reached.folder, name, hasSlash };
@@ -58,11 +65,15 @@ export class Resolver {
     throw Object.assign(new Error('too many links'), { code: 'ELOOP' });
   }
 
-  /** Undefined if it is not the broker's to change: it lies outside the workspace, or the caller's own sandbox closes it. */
+  /**
+   * Undefined if it is not the broker's to change: it lies outside the workspace, or the caller's own sandbox closes it.
+   * Throws for a folder that is missing in the workspace. The kernel must not be left to say so, since it would answer
+   * `EROFS` if the folder were made meanwhile.
+   */
   placeOf(caller: Caller, found: Found, lookup: Lookup): Place | undefined {
     if ('descriptor' in found) return this.#placeOfHandle(caller, caller.handle(found.descriptor));
-    const { view, name, hasSlash } = found;
-    if (name === '.' || name === '..') {
+    const { view, name, hasSlash, failure } = found;
+    if (!failure && (name === '.' || name === '..')) {
       return lookup === 'entry' ? undefined : this.#placeOfHandle(caller, this.#kernel.open(view, name, FOLDER));
     }
     for (let looks = 0; looks < MAX_LOOKS; looks++) {
@@ -71,9 +82,13 @@ export class Resolver {
       if (!absolute) return undefined;
       const above = this.#tree.pathOf(absolute);
       if (above === undefined)
-        return lookup === 'entry' ? undefined : this.#rootAt(caller, `${absolute}/${name}`.replace('//', '/'));
-      const folder = this.#tree.folderAt(above);
-      if (folder === undefined || !isSameFile(this.#kernel.status(view), this.#kernel.status(folder))) continue;
+        return failure || lookup === 'entry'
+          ? undefined
+          : this.#rootAt(caller, `${absolute}/${name}`.replace('//', '/'));
+      if (failure) throw failure;
+      const [folder, status] = [this.#tree.folderAt(above), this.#kernel.status(view)];
+      if (status.nlink === 0) throw systemError('ENOENT', 'find a folder');
+      if (folder === undefined || !isSameFile(status, this.#kernel.status(folder))) continue;
       const place = { folder, name, path: childOf(above, name), view, hasSlash };
       this.#tree.requireShort(place.path);
       const exists = () => this.#tree.stateAt(place) !== null;
@@ -85,6 +100,7 @@ export class Resolver {
   /** A handle on whatever was found, wherever it is. */
   handleOf(caller: Caller, found: Found): number {
     if ('descriptor' in found) return caller.handle(found.descriptor);
+    if (found.failure) throw found.failure;
     return this.#kernel.open(found.view, found.name, found.hasSlash ? FOLDER : O_PATH | constants.O_NOFOLLOW);
   }
 
@@ -93,7 +109,7 @@ export class Resolver {
     start: number,
     names: readonly string[],
     root: () => number,
-  ): { folder: number; link?: string; left: string[] } {
+  ): { folder: number; link?: string; left: string[]; failure?: unknown } {
     const whole =
       names.length === 0 ? start : names.includes('..') ? -1 : this.#kernel.openFolder(start, names.join('/'));
     if (whole >= 0) return { folder: whole, left: [] };
@@ -101,8 +117,13 @@ export class Resolver {
     for (const [index, name] of names.entries()) {
       const link = this.#kernel.readLink(folder, name);
       if (link !== undefined) return { folder, link, left: names.slice(index + 1) };
-      if (name !== '..' || !isSameFile(this.#kernel.status(folder), this.#kernel.status(root())))
+      if (name === '..' && isSameFile(this.#kernel.status(folder), this.#kernel.status(root()))) continue;
+      try {
         folder = this.#kernel.open(folder, name, FOLDER);
+      } catch (failure) {
+        if (!isMissing(failure)) throw failure;
+        return { folder, left: [], failure };
+      }
     }
     return { folder, left: [] };
   }
@@ -123,4 +144,8 @@ export class Resolver {
     const isOpen = folder !== undefined && this.#nested.mayWrite(caller, absolute, '.', () => false);
     return isOpen ? { folder, name: '.', path: '.' } : undefined;
   }
+}
+
+export function isMissing(error: unknown): boolean {
+  return errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
 }
