@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { writeTree } from '../support/scratch.ts';
 import { Site } from '../support/site.ts';
+import { leastBroker } from './support/least-broker.ts';
 import { interleave, median, mustSucceed, type Row } from './support/measure.ts';
 
 const filesOf = (count, entry) => Object.fromEntries(Array.from({ length: count }, (_, n) => entry(n)));
 const sources = (count) => filesOf(count, (n) => [`src/d${Math.floor(n / 100)}/f${n}.js`, `// ${n}\n`.repeat(100)]);
-const TRAPPED = new URL('support/trapped.mjs', import.meta.url).pathname;
 const REPOSITORY = 'git init -q; git config user.name a; git config user.email a@example.test; git config gc.auto 0';
 
 const WORKS = {
@@ -86,22 +86,20 @@ async function measure({
     writeTree(options.cwd, files());
     await bare(`${setUp}; [[ . -ef ${site.ws} ]] || cp -a . ${site.ws}; git -C ${site.ws} status || true`);
     await site.start();
-    const trappedMs = [];
-    const trapped = async (line) =>
-      trappedMs.push(Number((await promisify(execFile)(process.execPath, [TRAPPED, line], options)).stdout));
+    const [timeUnderLeast, leastMs] = [leastBroker(site.folder), []];
     const turn = (prepare, run) => ({ prepare: () => prepare(before).then(() => execFileSync('sync')), run });
     const times = await interleave(
       {
         session: turn(inShell, () => inShell(command)),
         bare: turn(bare, () => bare(command + bareEnding)),
-        trapped: turn(bare, () => trapped(command + bareEnding)),
+        least: turn(bare, async () => leastMs.push(await timeUnderLeast(command + bareEnding, options))),
       },
       { rounds: 5, warmup: 1, pauseMs: 300 },
     );
     const beside = { unit: 'ms', against: 'bare', floor: median(times.bare) };
     return [
       { work, value: median(times.session), ...beside, atMost },
-      { work: 'The same, only trapped', value: median(trappedMs.slice(1)), ...beside },
+      { work: 'The same under the least broker, in C', value: median(leastMs.slice(1)), ...beside },
     ];
   } finally {
     await site.remove();
