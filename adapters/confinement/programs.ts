@@ -87,5 +87,6 @@ export function isProgram(path: string): boolean {
 
 /** Compares the numbers of two versions as numbers, so that 2.9 is older than 2.33. */
 export function isOlder(version: string, than: string): boolean {
-  return version.localeCompare(than, 'en', { numeric: true }) < 0;
+  const padded = (text: string) => text.replace(/\d+/g, (digits) => digits.padStart(12, '0'));
+  return padded(version) < padded(than);
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { compareText } from '../../src/protocol/text/compare.ts';
 
 // A file name is any bytes. In one that is not UTF-8, each byte above 127 is held as the lone surrogate U+DC00 + byte.
 const ESCAPE = 0xdc00;
@@ -50,5 +51,5 @@ export function isInGit(path: string): boolean {
 }
 
 export function byPath(a: { readonly path: string }, b: { readonly path: string }): number {
-  return a.path < b.path ? -1 : Number(a.path > b.path);
+  return compareText(a.path, b.path);
 }

@@ -25,7 +25,7 @@ const READ_ONLY = /Read-only file system/i;
 const MISSING =
   /No such file or directory|does not appear to be a git repository|unable to normalize alternate object path/i;
 /** In quotes, or else up to a space or a colon. */
-const PATH = /['"`‘]((?:\.\.)?\/[^'"`’]*)['"`’]|(?<=^|\s)(\.\.(?=:)|(?:\.\.)?\/[^\s:,]*)/g;
+const PATH = /['"`\u2018]((?:\.\.)?\/[^'"`\u2019]*)['"`\u2019]|(?<=^|\s)(\.\.(?=:)|(?:\.\.)?\/[^\s:,]*)/g;
 const MISSING_FILE = /Cannot find module '\/|does not exist|: not found$/;
 const DESKTOP =
   /can(?:not|'t) open display|no DISPLAY|\$DISPLAY|xdg-open: no method|org\.freedesktop\.secrets|No recommended backend|Failed to connect to a Wayland/i;
@@ -146,7 +146,7 @@ function showRemedy({ session }: Layout, path: string): string {
 
 function outsideLinkIn({ line, layout, folder }: Omit<Failure, 'limits'>): OutsideLink | undefined {
   const [, name] = MISSING_PACKAGE.exec(line) ?? [];
-  const words = MISSING.test(line) ? line.replace(MISSING, '').split(/[\s'"`‘’:,]+/) : [];
+  const words = MISSING.test(line) ? line.replace(MISSING, '').split(/[\s'"`\u2018\u2019:,]+/) : [];
   const paths = name ? [folder, layout.root].map((from) => `${from}/node_modules/${name}`) : words.slice(-MAX_WORDS);
   for (const path of paths) {
     const found = outsideLinkOn(layout, resolve(folder, path));

@@ -5,8 +5,21 @@ import { join, relative, resolve } from 'node:path';
 import { build, transform } from 'esbuild';
 import { writeLicenses } from './licenses.mjs';
 
-/** Libraries of many small modules that read no files of their own. They go in with what they depend on. */
-const BUNDLED = /^(?:zod|commander|yaml|diff|execa|unbash|@marcbachmann\/cel-js)(?:\/|$)/;
+/** The libraries that every daemon loads, and that read no files of their own. They go in with what they depend on. */
+const BUNDLED = [
+  ...[
+    '@marcbachmann/cel-js',
+    '@noble/ed25519',
+    '@opentelemetry/api',
+    'chokidar',
+    'commander',
+    'diff',
+    'execa',
+    'ignore',
+  ],
+  ...['ipaddr.js', 'jsonc-parser', 'node-diff3', 'prom-client', 'smol-toml', 'unbash', 'yaml', 'zod'],
+];
+const isBundled = (path) => BUNDLED.some((name) => `${path}/`.startsWith(`${name}/`));
 
 const built = resolve(process.argv[2]);
 const program = join(built, 'src/cli/program.js');
@@ -16,7 +29,7 @@ const ownModules = {
   name: 'own-modules',
   setup({ onResolve, onLoad }) {
     onResolve({ filter: /^[^./]/ }, ({ path, importer }) =>
-      importer.startsWith(built) && !BUNDLED.test(path) ? { path, external: true } : undefined,
+      importer.startsWith(built) && !isBundled(path) ? { path, external: true } : undefined,
     );
     // A module finds scripts and other files from where it was compiled to, and it is still there too.
     onLoad({ filter: /\.js$/ }, ({ path }) => {
@@ -36,6 +49,8 @@ const { metafile, outputFiles } = await build({
   splitting: true,
   format: 'esm',
   platform: 'node',
+  // Of a library that has both, the ES modules can be trimmed to what is used.
+  mainFields: ['module', 'main'],
   metafile: true,
   logLevel: 'warning',
   outExtension: { '.js': '.cjs' },

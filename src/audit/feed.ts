@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Entry, EntryFilter } from '../protocol/entry.ts';
+import { compareText } from '../protocol/text/compare.ts';
 import type { Store } from '../store/store.ts';
 import { matches, requiredTexts } from './filter.ts';
 
@@ -138,7 +139,7 @@ export async function search(
       await setImmediate();
       continue;
     }
-    const [newest] = readers.toSorted((a, b) => (b.ready[0]?.ts ?? '').localeCompare(a.ready[0]?.ts ?? ''));
+    const [newest] = readers.toSorted((a, b) => compareText(b.ready[0]?.ts ?? '', a.ready[0]?.ts ?? ''));
     const entry = newest?.ready.shift();
     if (!entry) break;
     entries.push(entry);

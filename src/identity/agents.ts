@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { AuditLog } from '../audit/log.ts';
 import { BailiffError, type Refusal, refuse } from '../protocol/errors.ts';
+import { compareText } from '../protocol/text/compare.ts';
 import { mirror } from '../store/mirror.ts';
 import type { Store } from '../store/store.ts';
 import { type Actor, actorKey, loggedTenant } from './principal.ts';
@@ -43,7 +44,7 @@ export class Agents {
 
   /** Newest first. */
   all(): Agent[] {
-    return [...this.#byActor.values()].sort((a, b) => b.created_at.localeCompare(a.created_at));
+    return [...this.#byActor.values()].sort((a, b) => compareText(b.created_at, a.created_at));
   }
 
   of(who: Actor): Agent | undefined {

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { AuditLog } from '../audit/log.ts';
 import { maskText } from '../audit/mask.ts';
+import { compareText } from '../protocol/text/compare.ts';
 import { mirror } from '../store/mirror.ts';
 import type { Store } from '../store/store.ts';
 
@@ -90,7 +91,7 @@ export class Shadows {
 
   #known(): Shadow[] {
     return [...new Map([...this.#stored, ...this.#unsaved]).values()].sort((a, b) =>
-      b.last_seen.localeCompare(a.last_seen),
+      compareText(b.last_seen, a.last_seen),
     );
   }
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { RetentionClock } from '../home/clock.ts';
 import type { ReasonCode } from '../protocol/codes.ts';
+import { compareText } from '../protocol/text/compare.ts';
 import { mirror } from '../store/mirror.ts';
 import type { Store, Write } from '../store/store.ts';
 
@@ -88,7 +89,7 @@ export class Holds {
 
   /** Oldest first, decided ones too. */
   all(): Hold[] {
-    return [...this.#byRevision.values()].sort((a, b) => a.created_at.localeCompare(b.created_at));
+    return [...this.#byRevision.values()].sort((a, b) => compareText(a.created_at, b.created_at));
   }
 
   of(actionId: string): Hold | undefined {

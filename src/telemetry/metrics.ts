@@ -46,7 +46,7 @@ function labelOf(intent: string): string {
 }
 
 async function register({ log, holds, runs }: Watched) {
-  const { Counter, Gauge, Histogram, Registry } = await import('prom-client');
+  const { Counter, Gauge, Histogram, Registry } = (await import('prom-client')).default;
   const registry = new Registry();
   const registers = [registry];
   const gauge = (name: string, help: string, read: () => number) =>

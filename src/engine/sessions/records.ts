@@ -1,5 +1,6 @@
 import type { AuditLog } from '../../audit/log.ts';
 import { loggedTenant } from '../../identity/principal.ts';
+import { compareText } from '../../protocol/text/compare.ts';
 import type { Store } from '../../store/store.ts';
 import type { Usage } from './usage.ts';
 
@@ -46,7 +47,7 @@ export class SessionRecords {
   /** Oldest first. */
   async all(): Promise<StoredSession[]> {
     const sessions = (await this.#store.records<StoredSession>(this.#kind)).map(({ body }) => body);
-    return sessions.sort((a, b) => a.started_at.localeCompare(b.started_at));
+    return sessions.sort((a, b) => compareText(a.started_at, b.started_at));
   }
 
   async one(id: string): Promise<StoredSession | undefined> {

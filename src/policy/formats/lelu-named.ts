@@ -1,7 +1,7 @@
-import { RE2JS } from 're2js';
 import * as z from 'zod';
 import { STRICTNESS } from '../decide/merge.ts';
 import { type Problems, readSource, type Source } from '../load/source.ts';
+import { compileLinear } from '../rules/linear-regex.ts';
 import { type Placed, type Translation, translation } from './translation.ts';
 
 export const NAMED_KEY = 'named_policies';
@@ -70,7 +70,7 @@ function rulesOf(policies: readonly NamedPolicy[]): Placed[] {
 function isExpression(pattern: string): boolean {
   try {
     // Alone and in a group, so that none can reach into its neighbours.
-    return Boolean(RE2JS.compile(pattern) && RE2JS.compile(`(?:${pattern})`));
+    return Boolean(compileLinear(pattern) && compileLinear(`(?:${pattern})`));
   } catch {
     return false;
   }

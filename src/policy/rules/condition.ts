@@ -1,7 +1,8 @@
 import { type ASTNode, Environment, type ParseResult } from '@marcbachmann/cel-js';
-import { RE2JS } from 're2js';
+import type { RE2JS } from 're2js';
 import { messageOf } from '../../protocol/errors.ts';
 import type { Payload } from '../../protocol/result.ts';
+import { compileLinear } from './linear-regex.ts';
 
 export const CHANGE_COUNTS = ['files', 'deletions', 'lost', 'bytes', 'destroyed'] as const;
 
@@ -68,7 +69,7 @@ function createEnvironment(patterns: ReadonlyMap<string, RE2JS>): Environment {
   const environment = new Environment({ homogeneousAggregateLiterals: false });
   for (const [name, type] of Object.entries(TYPES)) environment.registerVariable(name, type);
   return environment.registerFunction(`string.${LINEAR_MATCHES}(string): bool`, (text: string, pattern: string) =>
-    (patterns.get(pattern) ?? RE2JS.compile(pattern)).matcher(text).find(),
+    (patterns.get(pattern) ?? compileLinear(pattern)).matcher(text).find(),
   );
 }
 
@@ -84,7 +85,7 @@ function compile(program: ParseResult, patterns: Map<string, RE2JS>): Condition 
       node.args[0] = LINEAR_MATCHES;
       const [pattern] = node.args[2];
       if (pattern?.op === 'value' && typeof pattern.args === 'string') {
-        patterns.set(pattern.args, RE2JS.compile(pattern.args));
+        patterns.set(pattern.args, compileLinear(pattern.args));
       }
     }
   }

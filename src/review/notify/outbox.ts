@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { AuditLog } from '../../audit/log.ts';
 import type { Entry } from '../../protocol/entry.ts';
+import { compareText } from '../../protocol/text/compare.ts';
 import { mirror } from '../../store/mirror.ts';
 import type { Store, Write } from '../../store/store.ts';
 import { holdIn } from '../holds.ts';
@@ -53,7 +54,7 @@ export class Outbox {
 
   /** Oldest first. */
   waiting(): QueuedNotice[] {
-    return [...this.#letters.values()].sort((a, b) => a.id.localeCompare(b.id));
+    return [...this.#letters.values()].sort((a, b) => compareText(a.id, b.id));
   }
 
   watch(listener: () => void): () => void {

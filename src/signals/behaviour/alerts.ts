@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { AuditLog } from '../../audit/log.ts';
 import { type Actor, actorKey, loggedTenant } from '../../identity/principal.ts';
+import { compareText } from '../../protocol/text/compare.ts';
 import { mirror } from '../../store/mirror.ts';
 import type { Store } from '../../store/store.ts';
 
@@ -42,7 +43,7 @@ export class Alerts {
 
   /** Newest first. */
   all(): Alert[] {
-    return [...this.#alerts.values()].sort((a, b) => b.raised_at.localeCompare(a.raised_at));
+    return [...this.#alerts.values()].sort((a, b) => compareText(b.raised_at, a.raised_at));
   }
 
   /** One that the log cannot take is dropped; its cause will show again. */

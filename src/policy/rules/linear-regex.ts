@@ -1,0 +1,7 @@
+import { createRequire } from 'node:module';
+import type { RE2JS } from 're2js';
+
+/** Compiles an RE2 expression, which matches in linear time. Few policies have one, so the library is loaded only now. */
+export function compileLinear(pattern: string): RE2JS {
+  return (createRequire(import.meta.url)('re2js') as typeof import('re2js')).RE2JS.compile(pattern);
+}
