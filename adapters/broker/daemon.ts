@@ -65,6 +65,11 @@ export class Daemon {
     return ruling;
   }
 
+  /** Whether these git objects are on record as an agent's. In the repository they would otherwise pass for the person's. */
+  recordsObjects(paths: readonly string[]): boolean {
+    return this.#request({ type: 'objects', paths }, 'ruling').ruling.verdict === 'plain';
+  }
+
   /** After a change that may have given files new names. Every broker of the workspace then fetches a new screen. */
   namesChanged(): void {
     writeSync(this.#lock, Float64Array.of(Math.random()), 0, 8, 0);

@@ -3,6 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { chmodSync, constants, ftruncateSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
+import { objectFileOf } from '../paths/git-files.ts';
 import { type State, stateAt } from '../paths/state.ts';
 import { O_PATH, RESOLVE } from '../system/confined-open.ts';
 import { systemError } from '../system/libc.ts';
@@ -65,9 +66,12 @@ export class Guard {
     const changes = doubtful.map((it) => this.#describe(it));
     const ruling: Ruling =
       changes.length === 0 ? { verdict: 'plain' } : daemon.ask({ changes, git: asker.git, isQuiet });
-    // The daemon knows nothing of a stand-in that the person has carried off to another name.
+    const objects = intended.filter(({ path, before, after }) => after && !before && objectFileOf(path) !== undefined);
     const isDenied =
-      ruling.verdict === 'deny' || (ruling.verdict === 'plain' && doubtful.some((it) => this.#isCovered(it)));
+      ruling.verdict === 'deny' ||
+      // The daemon knows nothing of a stand-in that the person has carried off to another name.
+      (ruling.verdict === 'plain' && doubtful.some((it) => this.#isCovered(it))) ||
+      (objects.length > 0 && !daemon.recordsObjects(objects.map(({ path }) => path)));
     if (isDenied && !isQuiet) throw systemError('EACCES', 'pass the policy');
     if (isDenied) return { verdict: 'deny' };
     const buildsOnWaiting = intended.some(({ path }) => this.#waiting.has(path));

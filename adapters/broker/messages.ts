@@ -109,6 +109,8 @@ export interface Screen {
 
 export type FromBroker =
   | { readonly type: 'question'; readonly question: Question }
+  /** Git objects are about to get these paths. */
+  | { readonly type: 'objects'; readonly paths: readonly string[] }
   /** With `isStale`, a link or a moved folder may have given files new names. */
   | { readonly type: 'screen'; readonly version: number; readonly isStale: boolean }
   /** The round is worth ending: it has been quiet, or else it `isFull`. */
@@ -133,6 +135,7 @@ export type ToBroker =
   | { readonly type: 'cut'; readonly isLast: boolean }
   | { readonly type: 'resume' }
   | Opening
+  /** It answers `objects` too, with a denial if they could not be recorded. */
   | { readonly type: 'ruling'; readonly ruling: Ruling }
   /** Absent if it has not changed. */
   | { readonly type: 'screen'; readonly screen?: Screen | undefined };

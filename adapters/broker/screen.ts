@@ -1,7 +1,7 @@
 import type { PathPattern } from '../../src/policy/decide/screen.ts';
 import { addTo } from '../../src/protocol/add-to.ts';
 import { fold, LooseGlob, pathNameOf, wordsOf } from '../../src/protocol/text/glob.ts';
-import { isLookedInto, objectFileOf } from '../paths/git-files.ts';
+import { isLookedInto } from '../paths/git-files.ts';
 import { shown } from '../paths/names.ts';
 import type { Screen } from './messages.ts';
 
@@ -34,7 +34,7 @@ export class PathScreen {
   /** Inside a git folder the paths that matter are known. Outside, any folder may be one under another name. */
   #mattersToGit(path: string, givesNames: boolean): boolean {
     for (const name of path.split('/')) {
-      if (name === '.git') return givesNames || isLookedInto(path) || objectFileOf(path) !== undefined;
+      if (name === '.git') return givesNames || isLookedInto(path);
       if (this.#gitNames.has(name)) return true;
     }
     return false;

@@ -101,6 +101,16 @@ export class Gate {
     return { verdict: 'ignore' };
   }
 
+  /** Records git objects that a session is about to write. One that the repository has already stays whose it is. */
+  recordObjects(paths: readonly string[], { scope }: ChangeRules): Ruling {
+    const { names, provenance } = this.#deps.changesets.knowledgeOf(scope);
+    for (const name of paths.flatMap((path) => objectFileOf(path) ?? [])) {
+      if (!name.startsWith('pack/') && !existsSync(names.onDisk(`.git/objects/${name}`)))
+        provenance.noteArrival(name.replace('/', ''));
+    }
+    return { verdict: 'plain' };
+  }
+
   /** The verdict if the content turns out as bad as it can, and if that is a denial, as good as it can. */
   async #onPaths(question: Question, rules: ChangeRules): Promise<Ruling> {
     const { changes, git } = question;
@@ -138,7 +148,6 @@ export class Gate {
     const paths = changes
       .filter((it) => stopped.has(it) || (it.after && aliased.has(it)) || this.#needsContent(it))
       .map(({ path }) => path);
-    for (const change of changes) this.#noteObject(change, rules);
     return paths.length > 0 ? { verdict: 'guarded', paths } : { verdict: 'plain', links };
   }
 
@@ -170,14 +179,6 @@ export class Gate {
     // A link gives other files new names, and a few entries turn a plain folder into a repository.
     const givesNames = after.type === 'symlink' || (!before && DEFINING_NAMES.includes(nameOf(path)) && !isInGit(path));
     return givesNames || (after.type === 'file' && isLookedInto(path));
-  }
-
-  /** An object must be on record as an agent's before it is in the repository, where it would pass for the person's. */
-  #noteObject({ path, before, after }: Change, { scope }: ChangeRules): void {
-    const name = after && !before ? objectFileOf(path) : undefined;
-    const { names, provenance } = this.#deps.changesets.knowledgeOf(scope);
-    if (name === undefined || name.startsWith('pack/') || existsSync(names.onDisk(`.git/objects/${name}`))) return;
-    provenance.noteArrival(name.replace('/', ''));
   }
 
   async #onContent(question: Question, rules: ChangeRules): Promise<Ruling> {

@@ -113,7 +113,8 @@ export class BrokerJournal implements SessionJournal {
     const { broker, secrets } = this.#deps;
     if (message.type === 'ripe') this.onRipe(message.isFull);
     else if (message.type === 'cut') this.#onCut(message.round);
-    else if (message.type === 'question') broker.send({ type: 'ruling', ruling: await this.#rule(message) });
+    else if (message.type === 'question' || message.type === 'objects')
+      broker.send({ type: 'ruling', ruling: await this.#rule(message) });
     else if (message.type === 'screen') broker.send({ type: 'screen', screen: await this.#screen(message) });
     else if (message.notice === 'own-mounts') secrets.hasOwnMounts = true;
     else this.#warn(NOTICES[message.notice](shown(message.path)));
@@ -130,17 +131,19 @@ export class BrokerJournal implements SessionJournal {
     return screen.version === version ? undefined : screen;
   }
 
-  async #rule({ question }: Extract<FromBroker, { type: 'question' }>): Promise<Ruling> {
-    const rules = this.#rules;
-    const ruling = isRefusal(rules)
-      ? rules
-      : await this.#gate
-          .rule(question, rules)
-          .catch((error) =>
-            refuse('EVALUATOR_FAILURE', `a change could not be judged (${messageOf(error)}); try it again`),
-          );
+  async #rule(message: Extract<FromBroker, { type: 'question' | 'objects' }>): Promise<Ruling> {
+    const ask = async (rules: ChangeRules) =>
+      message.type === 'objects'
+        ? this.#gate.recordObjects(message.paths, rules)
+        : this.#gate.rule(message.question, rules);
+    const ruling = isRefusal(this.#rules)
+      ? this.#rules
+      : await ask(this.#rules).catch((error) =>
+          refuse('EVALUATOR_FAILURE', `a change could not be judged (${messageOf(error)}); try it again`),
+        );
     if (!isRefusal(ruling)) return ruling;
-    if (!question.isQuiet) this.#deny({ verdict: denialFor(ruling.refused, ruling.reason), changes: [] });
+    if (message.type === 'objects' || !message.question.isQuiet)
+      this.#deny({ verdict: denialFor(ruling.refused, ruling.reason), changes: [] });
     return { verdict: 'deny' };
   }
 

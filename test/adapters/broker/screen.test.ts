@@ -17,13 +17,14 @@ test.each([
   '.git/COMMIT_EDITMSG',
   '.git/objects/ab',
   '.git/objects/ab/tmp_obj_x1Y2z3',
+  OBJECT,
   '.git/refs/heads/main.lock',
   '.git/logs/HEAD',
   'lib/.git/index',
 ])('nobody is asked about the file %s', (path) => expect(coding.isPlain(path, false)).toBe(true));
 
 test.each([
-  ...['.ENV', '.git', '.git/HEAD', '.git/refs/heads/main', '.git/config', '.git/hooks/pre-commit', OBJECT],
+  ...['.ENV', '.git', '.git/HEAD', '.git/refs/heads/main', '.git/config', '.git/hooks/pre-commit'],
   ...['.git/objects/pack/a.idx', '.git/modules/a/config', '.git/commondir', 'docs/HEAD', 'objects/.git/index'],
 ])('the daemon is asked about the file %s', (path) => expect(coding.isPlain(path, false)).toBe(false));
 
