@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, constants, ftruncateSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import { objectFileOf } from '../paths/git-files.ts';
+import { nameOf } from '../paths/names.ts';
 import { type State, stateAt } from '../paths/state.ts';
 import { O_PATH, RESOLVE } from '../system/confined-open.ts';
 import { systemError } from '../system/libc.ts';
@@ -109,7 +110,10 @@ export class Guard {
     const { daemon, journal, kernel } = this.#deps;
     const movesFolder = intended.some(({ from, after }) => from !== undefined && after?.type === 'dir');
     const guarded = new Set(paths);
-    const judged = movesFolder ? intended.filter(({ path }) => guarded.has(path)) : intended;
+    // A guarded file may be one that its repository has, so the daemon must see that the git folder moves with it.
+    const isJudged = ({ path, after }: Intended) =>
+      guarded.has(path) || (after?.type === 'dir' && nameOf(path) === '.git');
+    const judged = movesFolder ? intended.filter(isJudged) : intended;
     const slots = new Map<Intended, number>();
     const copyOf = (it: Intended) => {
       const slot = slots.get(it) ?? journal.newSlot();

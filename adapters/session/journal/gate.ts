@@ -281,11 +281,11 @@ async function isIdentical({ path, before, after, content }: KeptStep, { scope }
 }
 
 /**
- * A new repository gets `core.symlinks = false` unless git can make this link and see it. Git reads no file of such a name,
- * and one that is left there is judged with its round.
+ * A new repository gets `core.symlinks = false` unless git can make this link and see it, and git then removes it. Git reads
+ * no file of such a name, and one that is left there is judged with its round.
  */
 function isLinkProbe({ path, before, after }: Change): boolean {
-  return !before && after?.target === 'testing' && /\.git\/(?:.*\/)?t[A-Za-z0-9]{6}$/.test(path);
+  return !(before && after) && (before ?? after)?.target === 'testing' && /\.git\/(?:.*\/)?t[A-Za-z0-9]{6}$/.test(path);
 }
 
 /** Claude Code's own sandbox makes this empty file to mount over. Bubblewrap makes its own if it is not there. */
