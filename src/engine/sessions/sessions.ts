@@ -11,7 +11,7 @@ import { SessionFolder } from './folder.ts';
 import { HoldFollower } from './follow-holds.ts';
 import { SessionHolds } from './holds.ts';
 import { type SessionRecord, SessionRecords, type StoredSession } from './records.ts';
-import { runRound } from './rounds.ts';
+import { recoverSession, recoveryOf } from './recovery.ts';
 import { rulesOf, type SessionOwner, type SessionRules } from './rules.ts';
 import type { FolderOrder, SessionProfile, SessionRuntime, SessionSandbox } from './runtime.ts';
 import { Session } from './session.ts';
@@ -21,8 +21,6 @@ const MAX_OPEN = 100;
 const SAVE_MS = 2000;
 const PART = 'its changes had been judged';
 const MAX_OPEN_PER_ACTOR = 50;
-const UNSAVED =
-  'the daemon stopped while a session was at work, and these changes had not been saved; approve to keep them';
 
 export interface SessionRequest<Sandbox extends SessionSandbox> {
   readonly owner: SessionOwner;
@@ -183,7 +181,9 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
   /** Logs whatever a session had done, and not logged, when its daemon died. One that cannot be read now is left for the next start. */
   async recover(): Promise<void> {
     await this.follower.caughtUp();
-    for (const stored of await this.#records.all()) if (stored.recovery) await this.#recover(stored).catch(() => {});
+    const records = this.#records;
+    for (const stored of await records.all())
+      if (stored.recovery) await recoverSession(this.#engine(), this.runtime, records, stored).catch(() => {});
   }
 
   async prune(): Promise<void> {
@@ -297,23 +297,6 @@ export class Sessions<Sandbox extends SessionSandbox = SessionSandbox> {
     await this.#records.ended({ ...record, usage }, because);
     await this.runtime.forget(sandbox.recovery);
   }
-
-  async #recover(stored: StoredSession): Promise<void> {
-    const { credential = '', remains = {} } = stored.recovery ?? {};
-    const deps = this.#engine();
-    const owner = { ...stored, credential: () => credential };
-    const rules = rulesOf(deps, owner, Date.parse(stored.started_at));
-    if (isRefusal(rules)) return;
-    const { changes, isUnsaved } = await this.runtime.reopen(remains, rules);
-    const results = await runRound(
-      deps,
-      { owner, rules, about: {}, ...(isUnsaved && { holdBecause: UNSAVED }) },
-      { changes, denials: [] },
-    );
-    if (results.some(({ error }) => error?.code === 'IO_ERROR')) return;
-    await this.#records.ended(stored, 'the daemon died');
-    await this.runtime.forget(remains);
-  }
 }
 
 /** `session` is the one whose model would have read a secret. */
@@ -325,8 +308,4 @@ function folderOrder(deps: EngineDeps, owner: SessionOwner, rules: SessionRules,
     currentRules: () => rulesOf(deps, owner),
     taint: (reason) => void taint(deps.signals, rules.policy, { actor, tenant, workspace, session }, reason),
   };
-}
-
-function recoveryOf(owner: SessionOwner, { recovery }: Pick<SessionSandbox, 'recovery'>): StoredSession['recovery'] {
-  return { credential: owner.credential(), remains: recovery };
 }
