@@ -118,8 +118,9 @@ export class Files {
     const [before, waiting] = [tree.stateAt(place), this.#guard.waitingAt(path)];
     const now = waiting === undefined || (!waiting && !(flags & O_CREAT)) ? before : waiting;
     if (now && flags & O_CREAT && flags & O_EXCL) throw systemError('EEXIST', 'make a file');
-    // Left to the kernel, either of these would meet the read-only mount if the file came or went meanwhile.
+    // Left to the kernel, each of these would meet the read-only mount if the entry came or went meanwhile.
     if (!now && !(flags & O_CREAT)) throw systemError('ENOENT', 'open a file');
+    if (now?.type === 'dir' && !(flags & constants.O_DIRECTORY)) throw systemError('EISDIR', 'open a file');
     if (now && (now.type !== 'file' || flags & constants.O_DIRECTORY)) return undefined;
     if (now && before && !(flags & (O_WRONLY | O_RDWR | O_TRUNC))) return this.#openForReading(place, flags);
     if (before) kernel.call('faccessat', folder, now ? name : '.', W_OK | (now && flags & O_RDWR ? R_OK : 0), 0);

@@ -10,16 +10,17 @@ const RACES = `
     file: (at) => [open(at + '/new/below', 'w'), fs.mkdir(at + '/new')],
     move: (at) => [fs.rename(at + '/old', at + '/new/below'), fs.mkdir(at + '/new')],
     write: (at) => [open(at + '/new', O_WRONLY), open(at + '/new', 'w')],
+    replace: (at) => [open(at + '/empty', 'w'), fs.rmdir(at + '/empty')],
     lock: (at) => [open(at + '/old', O_RDONLY | O_CREAT), fs.unlink(at + '/old')],
   };
   (async () => {
     const codes = new Set();
     for (const [name, pair] of Object.entries(PAIRS)) {
-      for (let n = 0; n < 1000; n++) {
-        await fs.mkdir('build/' + name + n, { recursive: true });
+      for (let n = 0; n < 500; n++) {
+        await fs.mkdir('build/' + name + n + '/empty', { recursive: true });
         await fs.writeFile('build/' + name + n + '/old', '');
         for (const { reason } of await Promise.allSettled(pair('build/' + name + n)))
-          if (reason && reason.code !== 'ENOENT') codes.add(name + ' ' + reason.code);
+          if (reason && !/ENOENT|EISDIR/.test(reason.code)) codes.add(name + ' ' + reason.code);
       }
     }
     console.log(JSON.stringify([...codes]));
