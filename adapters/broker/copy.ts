@@ -1,5 +1,6 @@
-import { chmodSync, constants, copyFileSync, fstatSync, lutimesSync, rmSync } from 'node:fs';
-import { type Kernel, ownPath, SET_ID } from './kernel.ts';
+import { chmodSync, constants, fstatSync, lutimesSync, rmSync } from 'node:fs';
+import { copyContentSync } from '../paths/copy-content.ts';
+import { AT, type Kernel, ownPath, SET_ID } from './kernel.ts';
 
 const MAX_ATTRIBUTE_BYTES = 64 * 1024;
 
@@ -12,7 +13,8 @@ export function copyFile(kernel: Kernel, handle: number, to: string): void {
   const isClosed = !(mode & constants.S_IRUSR);
   try {
     if (isClosed) chmodSync(from, mode | constants.S_IRUSR);
-    copyFileSync(from, to, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+    // The person may have put a FIFO in the file's place, and opening that must not wait.
+    kernel.scoped(() => copyContentSync(kernel.open(AT.FDCWD, from, constants.O_RDONLY | constants.O_NONBLOCK), to));
     copyAttributes(kernel, from, to);
     chmodSync(to, (mode | constants.S_IRUSR) & 0o7777 & ~SET_ID);
     lutimesSync(to, Date.now() / 1000, Math.max(mtimeMs, 0) / 1000);

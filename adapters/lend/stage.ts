@@ -1,5 +1,6 @@
 // What a program that is lent credentials sees in the place of the workspace, /tmp and the user's home.
-import { cp, mkdir, writeFile } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { cp, lstat, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { ActionError } from '../../src/protocol/errors.ts';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
@@ -47,9 +48,18 @@ export async function setStage(
       throw new ActionError('NOT_FOUND', `${path} cannot be lent, since it overlaps a workspace or Bailiff's home`);
     }
     // A copy, so that what the program is told to save, such as an alias, does not last.
-    if (real) await cp(real, join(stage.home, relative(userHome, path)), { recursive: true });
+    if (real) await cp(real, join(stage.home, relative(userHome, path)), { recursive: true, filter: copyIfFile });
   }
   return stage;
+}
+
+/** Says whether `cp` has anything left to do. Its own copy of a file never ends if the file is saved meanwhile. */
+async function copyIfFile(from: string, to: string): Promise<boolean> {
+  const stats = await lstat(from);
+  if (!stats.isFile()) return true;
+  await mkdir(dirname(to), { recursive: true });
+  if (!existsSync(to)) await writeFile(to, await readFile(from), { mode: stats.mode });
+  return false;
 }
 
 /** A repository with the branches of the agent's, the person's own remotes, and no other setting or hook. */

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import {
   closeSync,
-  constants,
   fchmodSync,
   fstatSync,
   futimesSync,
@@ -15,10 +14,11 @@ import {
   unlinkSync,
   writeSync,
 } from 'node:fs';
-import { copyFile, unlink } from 'node:fs/promises';
+import { unlink } from 'node:fs/promises';
 import { errnoOf } from '../../src/protocol/errors.ts';
 import { copyAttributes } from './attributes.ts';
 import { DIRECT_BYTES, readInto } from './content.ts';
+import { copyContent } from './copy-content.ts';
 import { encodeName } from './names.ts';
 import type { Pace } from './pace.ts';
 import { eachChild, namesIn, type State, statAt, stateAt } from './state.ts';
@@ -61,8 +61,7 @@ export async function copyEntry(from: Address, to: Address, state: State): Promi
   else if (state.target !== undefined) symlinkSync(encodeName(state.target), target);
   else if (state.size <= DIRECT_BYTES && (await copySmallFile(from, to, state))) return;
   else {
-    const flags = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
-    await withFile(from, (fd) => copyFile(`/proc/self/fd/${fd}`, target, flags));
+    await withFile(from, (fd) => copyContent(fd, target));
     lutimesSync(target, Date.now() / 1000, Math.max(state.mtimeMs, 0) / 1000);
   }
   const owned = keepOwner(to, state);

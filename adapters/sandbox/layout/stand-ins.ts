@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
-import { chmod, chown, copyFile, mkdir, open, readlink, utimes, writeFile } from 'node:fs/promises';
+import { chmod, chown, mkdir, open, readlink, utimes, writeFile } from 'node:fs/promises';
+import { copyContent } from '../../paths/copy-content.ts';
 import { decodeName, encodeName } from '../../paths/names.ts';
 import { withoutCredentials } from '../../workspace/secrets/credentials.ts';
 import { readSettings } from '../../workspace/secrets/settings-files.ts';
@@ -60,7 +61,7 @@ async function copy(source: string, { inode }: SeenEntry, target: string | Buffe
   try {
     const opened = `/proc/self/fd/${file.fd}`;
     if (decodeName(await readlink(opened, 'buffer')) !== source || (await file.stat()).ino !== inode) return false;
-    await copyFile(opened, target, constants.COPYFILE_FICLONE);
+    await copyContent(file.fd, target);
     // Newer versions of Node.js give a copy its original's owner, which is what this one must not have.
     await chown(target, process.geteuid?.() ?? -1, process.getegid?.() ?? -1);
     return true;

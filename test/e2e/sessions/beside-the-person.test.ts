@@ -74,6 +74,14 @@ describe.each(ACCOUNTS)('a session of $who', ({ user }) => {
     expect(p.person('cat a.copy big.copy | cksum')).toBe(p.person('cat node_modules/a big | cksum'));
   });
 
+  test('goes on when the person shortens a file while its old content is being kept', async () => {
+    const p = await rig.project({ setup: 'mkdir build; truncate -s 40M build/log' });
+    const shorten = 'for size in {39..0}M; do truncate -s $size build/log; done';
+    const saving = p.meanwhile(`until [ -e go ]; do sleep 0.002; done; ${shorten}; touch stop`);
+    await p.out('touch go; until [ -e stop ]; do echo line >> build/log; done');
+    expect((await saving).code).toBe(0);
+  });
+
   test('may do what the person has just permitted', async () => {
     const files = { 'node_modules/tool': '#!/bin/sh\necho ran', 'locked/a': 'a' };
     const p = await rig.project({ files, setup: 'chmod 555 locked' });
