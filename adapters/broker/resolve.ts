@@ -87,8 +87,10 @@ export class Resolver {
           : this.#rootAt(caller, `${absolute}/${name}`.replace('//', '/'));
       if (failure) throw failure;
       const [folder, status] = [this.#tree.folderAt(above), this.#kernel.status(view)];
-      if (status.nlink === 0) throw systemError('ENOENT', 'find a folder');
-      if (folder === undefined || !isSameFile(status, this.#kernel.status(folder))) continue;
+      if (folder === undefined || !isSameFile(status, this.#kernel.status(folder))) {
+        if (status.nlink === 0 && seen.endsWith(' (deleted)')) throw systemError('ENOENT', 'find a folder');
+        continue;
+      }
       const place = { folder, name, path: childOf(above, name), view, hasSlash };
       this.#tree.requireShort(place.path);
       const exists = () => this.#tree.stateAt(place) !== null;
