@@ -1,6 +1,6 @@
 // Usage: least-broker LINE < FILTER
-// Runs a line of Bash under the broker's filter, and prints its time in milliseconds. It makes each trapped call for its
-// caller, and does nothing else: no path is checked, no rule applied and nothing kept. A real broker can only be slower.
+// Runs a line of Bash under the broker's filter, and prints its time in milliseconds. It makes the calls in `SHAPES` for
+// their callers, and lets the rest go on. No path is checked, no rule applied and nothing kept, so a real broker is slower.
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
