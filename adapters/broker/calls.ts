@@ -1,7 +1,9 @@
 // Reads each trapped call's arguments, and hands it on. Whatever gives `undefined` here goes on to the kernel, which is safe
 // however the caller races: all that it can reach by itself in the workspace is read-only.
+
 import { chmodSync, constants, fstatSync, statSync } from 'node:fs';
 import { errnoOf } from '../../src/protocol/errors.ts';
+import { isMissing } from '../paths/failures.ts';
 import { decodeName } from '../paths/names.ts';
 import { O_PATH, RESOLVE } from '../system/confined-open.ts';
 import { O_CLOEXEC, systemError } from '../system/libc.ts';
@@ -14,7 +16,7 @@ import { AT, O_TMPFILE, ownPath, SET_ID } from './kernel.ts';
 import type { BrokerSettings } from './messages.ts';
 import type { NestedSandboxes } from './nested.ts';
 import type { PrivateFiles } from './private-files.ts';
-import { type Found, isMissing, type Lookup, type Resolver } from './resolve.ts';
+import type { Found, Lookup, Resolver } from './resolve.ts';
 import { CHANGING_FLAGS } from './traps.ts';
 import { type Place, spelling } from './tree.ts';
 

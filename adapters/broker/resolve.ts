@@ -1,7 +1,8 @@
 // Finds the place that a caller's path means. It walks in the caller's own view, where the workspace is read-only and what
 // is closed is out of reach, and then opens the same folder on the broker's mount.
+
 import { constants } from 'node:fs';
-import { errnoOf } from '../../src/protocol/errors.ts';
+import { isMissing } from '../paths/failures.ts';
 import { childOf } from '../paths/names.ts';
 import { isSameFile } from '../paths/state.ts';
 import { O_PATH } from '../system/confined-open.ts';
@@ -146,8 +147,4 @@ export class Resolver {
     const isOpen = folder !== undefined && this.#nested.mayWrite(caller, absolute, '.', () => false);
     return isOpen ? { folder, name: '.', path: '.' } : undefined;
   }
-}
-
-export function isMissing(error: unknown): boolean {
-  return errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
 }

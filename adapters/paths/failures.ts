@@ -52,3 +52,8 @@ export function orThrow<T>(value: T | Refusal): T {
   if (isRefusal(value)) throw new ActionError(value.refused, value.reason);
   return value;
 }
+
+/** Whether a path led nowhere: a name on it is absent, or is no folder. */
+export function isMissing(error: unknown): boolean {
+  return errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
+}

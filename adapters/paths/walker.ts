@@ -2,7 +2,7 @@ import { chmodSync, closeSync, constants, fstatSync, openSync, readFileSync, typ
 import { ActionError, errnoOf } from '../../src/protocol/errors.ts';
 import { isWithin } from '../../src/protocol/text/is-within.ts';
 import type { Workspace } from '../../src/workspaces/scope.ts';
-import { conflict } from './failures.ts';
+import { conflict, isMissing } from './failures.ts';
 import { encodeName, nameOf, parentOf, shown } from './names.ts';
 
 /**
@@ -153,7 +153,7 @@ function openRoot(root: string): OpenFolder {
   try {
     return openFolder(root);
   } catch (cause) {
-    if (errnoOf(cause) !== 'ENOENT' && errnoOf(cause) !== 'ENOTDIR') throw cause;
+    if (!isMissing(cause)) throw cause;
     throw new ActionError('NOT_FOUND', `the workspace folder ${root} is gone; restore it and try again`, { cause });
   }
 }

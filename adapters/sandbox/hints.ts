@@ -24,7 +24,7 @@ const MAX_WORDS = 4;
 const READ_ONLY = /Read-only file system/i;
 const MISSING =
   /No such file or directory|does not appear to be a git repository|unable to normalize alternate object path/i;
-/** In quotes, or else up to a space or a colon. */
+/** In quotes, or else up to a space or a colon. An unescaped curly quote would double the memory of this file's bundle. */
 const PATH = /['"`\u2018]((?:\.\.)?\/[^'"`\u2019]*)['"`\u2019]|(?<=^|\s)(\.\.(?=:)|(?:\.\.)?\/[^\s:,]*)/g;
 const MISSING_FILE = /Cannot find module '\/|does not exist|: not found$/;
 const DESKTOP =

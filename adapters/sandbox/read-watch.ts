@@ -1,7 +1,8 @@
 import { closeSync, constants, openSync, readdirSync } from 'node:fs';
 import type { ReadWatch } from '../../src/engine/nested/untrusted-reads.ts';
 import type { UntrustedFiles } from '../../src/policy/decide/untrusted.ts';
-import { errnoOf, messageOf } from '../../src/protocol/errors.ts';
+import { messageOf } from '../../src/protocol/errors.ts';
+import { isMissing } from '../paths/failures.ts';
 import { childOf, decodeName, encodeName, shown } from '../paths/names.ts';
 import { IN, Inotify } from '../system/inotify.ts';
 import { loadLibc } from '../system/libc.ts';
@@ -48,7 +49,7 @@ export function watchReads({ layout, namespaceFolder }: Sandbox, files: Untruste
       folders.set(inotify.watch(address, READS | ARRIVALS), folder);
       return readdirSync(address, { withFileTypes: true, encoding: 'buffer' });
     } catch (error) {
-      if (folder !== '.' && /^(?:ENOENT|ENOTDIR)$/.test(errnoOf(error) ?? '')) return [];
+      if (folder !== '.' && isMissing(error)) return [];
       throw error;
     }
   }

@@ -7,17 +7,22 @@ import { writeLicenses } from './licenses.mjs';
 
 /** The libraries that every daemon loads, and that read no files of their own. They go in with what they depend on. */
 const BUNDLED = [
-  ...[
-    '@marcbachmann/cel-js',
-    '@noble/ed25519',
-    '@opentelemetry/api',
-    'chokidar',
-    'commander',
-    'diff',
-    'execa',
-    'ignore',
-  ],
-  ...['ipaddr.js', 'jsonc-parser', 'node-diff3', 'prom-client', 'smol-toml', 'unbash', 'yaml', 'zod'],
+  '@marcbachmann/cel-js',
+  '@noble/ed25519',
+  '@opentelemetry/api',
+  'chokidar',
+  'commander',
+  'diff',
+  'execa',
+  'ignore',
+  'ipaddr.js',
+  'jsonc-parser',
+  'node-diff3',
+  'prom-client',
+  'smol-toml',
+  'unbash',
+  'yaml',
+  'zod',
 ];
 const isBundled = (path) => BUNDLED.some((name) => `${path}/`.startsWith(`${name}/`));
 

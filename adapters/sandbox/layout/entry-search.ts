@@ -2,6 +2,7 @@ import { accessSync, constants, lstatSync, readdirSync, type Stats } from 'node:
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { Terms } from '../../../src/policy/verdict.ts';
 import { errnoOf } from '../../../src/protocol/errors.ts';
+import { isMissing } from '../../paths/failures.ts';
 import { childOf, decodeName, encodeName, shown } from '../../paths/names.ts';
 import { credentialsGovernedBy } from '../../workspace/secrets/credentials.ts';
 import { CredentialCheck } from '../../workspace/secrets/settings-files.ts';
@@ -194,7 +195,7 @@ function namesIn(folder: string | Buffer): string[] | undefined {
   try {
     return readdirSync(folder, 'buffer').map(decodeName);
   } catch (error) {
-    if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR') return [];
+    if (isMissing(error)) return [];
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 import type { Changeset } from '../../../src/engine/changeset.ts';
 import { ActionError, type Refusal } from '../../../src/protocol/errors.ts';
+import { compareText } from '../../../src/protocol/text/compare.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { readInto } from '../../paths/content.ts';
 import { conflict, explain, explained, orThrow } from '../../paths/failures.ts';
@@ -74,7 +75,7 @@ export class WorkspaceEditBuffer implements EditBuffer {
       const node = this.#changed.get(child);
       if (node) entries.push({ name: shown(nameOf(child)), type: node.type, size: node.size });
     }
-    return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
+    return entries.sort((a, b) => compareText(a.name, b.name));
   }
 
   async write(path: string, content: Buffer, { executable }: { executable?: boolean } = {}): Promise<void> {

@@ -1,3 +1,4 @@
+import { compareText } from '../../protocol/text/compare.ts';
 import { escapeGlob, segmentsOf } from '../../protocol/text/glob.ts';
 import { suggestPattern } from '../command/suggest.ts';
 import { examiner } from '../decide/findings.ts';
@@ -111,7 +112,7 @@ function rulesFor(seen: readonly Occurrence[]): Allowance[] {
     { id: 'commands-run-by-the-caller', run: delegated },
     { id: 'hosts', net: resources('http_request').filter((host) => /^[\w.:[\]-]+$/.test(host)) },
   ];
-  const others = [...byAction].filter(([action]) => !BUILT_IN_KINDS.has(action)).sort(([a], [b]) => (a < b ? -1 : 1));
+  const others = [...byAction].filter(([action]) => !BUILT_IN_KINDS.has(action)).sort(([a], [b]) => compareText(a, b));
   return [
     ...lists.filter((rule) => Object.values(rule).some((value) => Array.isArray(value) && value.length > 0)),
     ...others.map(([action, sightings]) => actionRule(action, resources(action), sightings)),

@@ -1,3 +1,4 @@
+import { compareText } from '../../protocol/text/compare.ts';
 import type { Claim, Tally, Write } from '../store.ts';
 import { summed } from '../tallies.ts';
 import { announcementOf, CHANNEL } from './change-listener.ts';
@@ -37,7 +38,7 @@ function partsOf(writes: readonly Write[]): Part[] {
   // One statement may touch a row once, so the last write to each wins. The order keeps two commits from a deadlock.
   const latest = <Kind extends Write>(kinds: Kind[], keyOf: (write: Kind) => string): Kind[] =>
     [...new Map(kinds.map((write) => [keyOf(write), write]))]
-      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .sort(([a], [b]) => compareText(a, b))
       .map(([, write]) => write);
   const records = writes.filter((write) => 'kind' in write);
   const lastRecords = [...new Map(records.map((write) => [`${write.kind}\n${write.id}`, write])).values()];

@@ -4,6 +4,7 @@ import { hasRole } from '../../../identity/principal.ts';
 import { BailiffError, isRefusal } from '../../../protocol/errors.ts';
 import { isBuiltIn } from '../../../protocol/intents.ts';
 import type { Intent, Payload, Result } from '../../../protocol/result.ts';
+import { compareText } from '../../../protocol/text/compare.ts';
 import { riskOf } from '../../../signals/assess.ts';
 import type { Call } from '../../methods/method.ts';
 import { actingAs } from '../acting.ts';
@@ -170,7 +171,7 @@ function inputHashOf(asked: Question): string {
       return Array.isArray(value) ? value.map(sorted) : value;
     return Object.fromEntries(
       Object.entries(value)
-        .sort(([a], [b]) => (a < b ? -1 : 1))
+        .sort(([a], [b]) => compareText(a, b))
         .map(([key, member]) => [key, sorted(member)]),
     );
   };
