@@ -20,7 +20,7 @@ export async function markInterrupted(
     const action = runs.get(id) ? undefined : await actions.find(id);
     if (action?.result.status !== 'running' || runs.get(id)) continue;
     const changes = (await changesets.committedChanges(id)) ?? [];
-    const files = changes.length > 0 ? 'its changes were committed whole' : 'none of its staged changes was committed';
+    const files = changes.length > 0 ? 'its changes were committed whole' : fateOfChanges(action);
     const state = failed(
       { ...standingOf(action.result), changes },
       'INTERRUPTED',
@@ -28,4 +28,11 @@ export async function markInterrupted(
     );
     await ActionRecorder.reopen(log, action).record('outcome', state);
   }
+}
+
+/** A caller who believes that nothing was changed runs the action again, so this must not say so of work that is never staged. */
+function fateOfChanges({ method, intent, background }: Action): string {
+  if (method === 'submit' && intent.name === 'run_shell' && intent.payload.shell !== undefined)
+    return 'the allowed changes that it had made stay in the workspace, where `bailiff log` shows them and `bailiff undo` takes them back';
+  return background ? 'what it had written stays' : 'none of its staged changes was committed';
 }

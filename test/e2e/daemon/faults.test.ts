@@ -54,7 +54,9 @@ test('SIGKILL under mixed load loses nothing, repeats nothing and leaves nothing
     if (lane === 'batch') return ['batch', { steps: both.map(edit) }];
     if (lane === 'script') return ['run_script', { source, input: both }];
     const shell = lane.endsWith('session') ? { shell: lane } : {};
-    return ['run_shell', { command: `sed -i 's/END/${mark} END/' ${both.join(' ')}`, ...shell }];
+    // The pause makes it common for a kill to come between the two files.
+    const command = both.map((path) => `sed -i 's/END/${mark} END/' ${path}`).join('; sleep 0.05; ');
+    return ['run_shell', { command, ...shell }];
   };
   const [random, done, cutOff] = [seeded(), [], new Map()];
   let marks = 0;
@@ -72,6 +74,22 @@ test('SIGKILL under mixed load loses nothing, repeats nothing and leaves nothing
       cutOff.delete(lane);
     }
   }
+  // A session's allowed changes are real at once, so a kill can leave half a command. The restart logs that half.
+  async function undoHalfCommand() {
+    if (site.read('session/a') === site.read('session/b') && readdirSync(site.path('session')).length === 2) return;
+    const wire = await openWire(site);
+    await wire.login('operator:local');
+    const { actions } = await wire.call('history.log', { limit: 1000 });
+    const isOfLane = ({ changes }) => changes.some(({ path }) => path.startsWith('session/'));
+    const half = actions.find(isOfLane);
+    const command = actions.find(({ session, intent }) => session === half.session && intent === 'run_shell');
+    expect(half.intent).toBe('round');
+    expect(command.error).toMatchObject({
+      code: 'INTERRUPTED',
+      message: expect.stringContaining('stay in the workspace'),
+    });
+    expect(await wire.call('undo', { id: half.id }).finally(wire.close)).toMatchObject({ status: 'completed' });
+  }
   for (let kill = 0; kill < sized(8, Number(process.env.KILLS ?? 1000)); kill++) {
     const [wire, reviewer] = [await openWire(site), await openWire(site)];
     await reviewer.login('operator:local');
@@ -87,6 +105,7 @@ test('SIGKILL under mixed load loses nothing, repeats nothing and leaves nothing
     await site.exited;
     await expect.poll(() => processesIn(site.folder)).toEqual([]);
     await site.start();
+    await undoHalfCommand();
     for (const lane of lanes) expect(site.read(`${lane}/a`)).toBe(site.read(`${lane}/b`));
   }
   await site.stop();
