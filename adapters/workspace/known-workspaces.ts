@@ -18,4 +18,8 @@ export class KnownWorkspaces {
     this.#known.set(key, known);
     return known;
   }
+
+  async close(): Promise<void> {
+    for (const { provenance } of this.#known.values()) await provenance.close();
+  }
 }

@@ -112,6 +112,7 @@ export function openChangesetStore({
 
     async close() {
       await committer.idle();
+      await known.close();
       await retention.close();
       await staging.close();
     },

@@ -39,6 +39,13 @@ const WORKS = {
     command: 'for n in $(seq 30); do echo $n >> src/d0/f$n.js; git commit -qam $n; done',
     atMost: 1.4,
   },
+  checkout: {
+    work: 'Switching to a packed branch that changes 30 CI files, and back',
+    files: () => ({ ...sources(100), ...filesOf(30, (n) => [`.github/workflows/w${n}.yml`, `# ${n}\n`]) }),
+    setUp: `${REPOSITORY}; git add -A; git commit -qm first; git switch -qc other
+      for file in .github/workflows/*; do echo >> $file; git commit -qam $file; done; git gc -q`,
+    command: 'git switch -q -; git switch -q -',
+  },
   unpack: {
     work: 'Unpacking 6,000 files',
     files: () => sources(6000),

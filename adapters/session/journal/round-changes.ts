@@ -89,6 +89,7 @@ export class PendingSteps implements RoundChanges {
   }
 
   async takeBack(id: string): Promise<void> {
+    if (this.#hasEnded) return;
     const { rules, hidden, takenBack } = this.#context;
     const secrets = new Set(
       this.#steps.flatMap(({ path, before }) => (before && isHiddenWhole(before, rules, hidden) ? shown(path) : [])),

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { childOf, decodeName } from '../../paths/names.ts';
 import type { Pace } from '../../paths/pace.ts';
-import { type Algorithm, algorithmOf, type GitProcess, type ObjectStore } from './object-store.ts';
+import { algorithmOf, type GitProcess, type ObjectStore } from './object-store.ts';
 
 const MAX_OBJECT_BYTES = 32 << 20;
 /** A few trees that name one another many times can spell out billions of paths. */
@@ -21,17 +21,29 @@ export interface TreeEntry {
 /** Reads commits and trees, one at a time. An agent can put any bytes under any name, so each is checked against its id. */
 export class ObjectReader {
   readonly #store: ObjectStore;
-  readonly #batches = new Map<Algorithm, Batch>();
-  readonly #commits = new Map<string, Commit | undefined>();
-  readonly #trees = new Map<string, Map<string, TreeEntry> | undefined>();
+  readonly #batches = new Map<string, Batch>();
+  /** An object that is missing may arrive later, so only those that were found are remembered. */
+  readonly #commits = new Map<string, Commit>();
+  readonly #trees = new Map<string, Map<string, TreeEntry>>();
 
   constructor(store: ObjectStore) {
     this.#store = store;
   }
 
+  /** Its git has ended, and packed objects can no longer be read. */
+  get hasFailed(): boolean {
+    return [...this.#batches.values()].some(({ hasEnded }) => hasEnded);
+  }
+
+  /** This is only a hint, since the object is not checked against its id. */
+  async has(id: string): Promise<boolean> {
+    return (await this.#batchFor(id, '--batch-check').size(id)) !== undefined;
+  }
+
   async commit(id: string): Promise<Commit | undefined> {
-    if (!this.#commits.has(id)) this.#commits.set(id, parseCommit(await this.#read(id, 'commit')));
-    return this.#commits.get(id);
+    const commit = this.#commits.get(id) ?? parseCommit(await this.#read(id, 'commit'));
+    if (commit) this.#commits.set(id, commit);
+    return commit;
   }
 
   /** What a commit has at a path. Null if it is known to have nothing there, and undefined if that cannot be read. */
@@ -91,8 +103,9 @@ export class ObjectReader {
   }
 
   async #tree(id: string): Promise<Map<string, TreeEntry> | undefined> {
-    if (!this.#trees.has(id)) this.#trees.set(id, parseTree(await this.#read(id, 'tree'), id.length / 2));
-    return this.#trees.get(id);
+    const tree = this.#trees.get(id) ?? parseTree(await this.#read(id, 'tree'), id.length / 2);
+    if (tree) this.#trees.set(id, tree);
+    return tree;
   }
 
   close(): void {
@@ -101,41 +114,49 @@ export class ObjectReader {
 
   async #read(id: string, type: 'commit' | 'tree' | 'tag' | 'blob'): Promise<Buffer | undefined> {
     const algorithm = algorithmOf(id);
-    const content = (await this.#store.readLoose(id)) ?? (await this.#batchFor(algorithm).ask(id));
+    const content = (await this.#store.readLoose(id)) ?? (await this.#batchFor(id, '--batch').content(id));
     const hash = content && createHash(algorithm).update(`${type} ${content.length}\0`).update(content).digest('hex');
     return hash === id ? content : undefined;
   }
 
-  #batchFor(algorithm: Algorithm): Batch {
-    const batch = this.#batches.get(algorithm) ?? new Batch(this.#store.start(algorithm, ['cat-file', '--batch']));
-    this.#batches.set(algorithm, batch);
+  #batchFor(id: string, mode: '--batch' | '--batch-check'): Batch {
+    const key = algorithmOf(id) + mode;
+    const batch = this.#batches.get(key) ?? new Batch(this.#store.start(algorithmOf(id), ['cat-file', mode]));
+    this.#batches.set(key, batch);
     return batch;
   }
 }
 
-/** A running `git cat-file --batch`. Once it has ended, it has no object. */
+/** A running `git cat-file`. Once it has ended, it has no object. */
 class Batch {
+  hasEnded = false;
   readonly #child: GitProcess;
   readonly #chunks: AsyncIterator<Buffer>;
   #unread: Buffer = Buffer.alloc(0);
-  #ended = false;
 
   constructor(child: GitProcess) {
     this.#child = child;
     this.#chunks = child.stdout[Symbol.asyncIterator]();
   }
 
-  async ask(id: string): Promise<Buffer | undefined> {
-    if (this.#ended) return undefined;
+  /** Under `--batch` the content follows, and must be taken next. */
+  async size(id: string): Promise<number | undefined> {
+    if (this.hasEnded) return undefined;
     this.#child.stdin.write(`${id}\n`);
     while (!this.#unread.includes('\n')) if (!(await this.#fill(this.#unread.length + 1))) return undefined;
     const size = Number(this.#take(this.#unread.indexOf('\n')).toString().split(' ')[2]);
+    return Number.isNaN(size) ? undefined : size;
+  }
+
+  async content(id: string): Promise<Buffer | undefined> {
+    const size = await this.size(id);
+    if (size === undefined) return undefined;
     if (size > MAX_OBJECT_BYTES) this.close();
     return size <= MAX_OBJECT_BYTES && (await this.#fill(size + 1)) ? this.#take(size) : undefined;
   }
 
   close(): void {
-    this.#ended = true;
+    this.hasEnded = true;
     this.#child.kill();
     this.#child.stdout.destroy();
   }
@@ -151,7 +172,7 @@ class Batch {
     const chunks = [this.#unread];
     for (let held = this.#unread.length; held < bytes; ) {
       const next = await this.#chunks.next().catch(() => undefined);
-      if (!next || next.done) this.#ended = true;
+      if (!next || next.done) this.hasEnded = true;
       if (!next || next.done) return false;
       chunks.push(next.value);
       held += next.value.length;

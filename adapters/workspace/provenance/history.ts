@@ -1,22 +1,26 @@
 import type { ObjectReader } from '../git/object-reader.ts';
-import { algorithmOf } from '../git/object-store.ts';
+import { algorithmOf, type ObjectStore } from '../git/object-store.ts';
 import type { Refs } from '../git/refs.ts';
-import type { Repositories } from './repositories.ts';
+import type { OpenObjects } from './open-objects.ts';
 
 /** How far back the person's commits are looked for behind an agent's. */
 const MAX_AGENT_COMMITS = 1000;
 const MAX_STASHES = 20;
 const MAX_VERSIONS = 200;
+const MAX_BRANCHES = 100;
 
 /** Tells the person's commits from an agent's. An object is an agent's if it reached the workspace in a changeset. */
 export class History {
   readonly reader: ObjectReader;
   readonly isAgents: (id: string) => boolean;
-  readonly #repositories: Repositories;
+  readonly hints: OpenObjects['hints'];
+  readonly #store: ObjectStore;
   readonly #bases = new Map<string, string[]>();
+  readonly #versions = new Map<string, string[]>();
 
-  constructor(repositories: Repositories, reader: ObjectReader, isAgents: (id: string) => boolean) {
-    this.#repositories = repositories;
+  constructor({ store, reader, hints }: OpenObjects, isAgents: (id: string) => boolean) {
+    this.#store = store;
+    this.hints = hints;
     this.reader = reader;
     this.isAgents = isAgents;
   }
@@ -53,11 +57,21 @@ export class History {
     return commits;
   }
 
-  /** Commits on any branch that changed a path. These are hints: git reads them without checking their ids. */
-  async versionsOf(sides: readonly Refs[], path: string, shallow: string | undefined): Promise<string[]> {
-    const known = new Set<string>();
-    for (const refs of sides) for (const id of (await refs.all()).values()) known.add(id);
-    const tips = [...known];
+  /**
+   * Commits that may have a wanted version of a path. The ends of the branches come first, since most checkouts go to one,
+   * and the others take a walk of the whole history. All are hints: git reads them without checking their ids.
+   */
+  async *versionsOf(sides: readonly Refs[], path: string, shallow: string | undefined): AsyncGenerator<string> {
+    const refs: [string, string][][] = [];
+    for (const side of sides) refs.push([...(await side.all())]);
+    const idsOf = (prefix: string) => refs.flat().flatMap(([name, id]) => (name.startsWith(prefix) ? id : []));
+    yield* [...new Set([...idsOf('refs/heads/'), ...idsOf('refs/remotes/')])].slice(0, MAX_BRANCHES);
+    const key = `${sides[0]?.own}\0${path}`;
+    if (!this.#versions.has(key)) this.#versions.set(key, await this.#changing(path, [...new Set(idsOf(''))], shallow));
+    yield* this.#versions.get(key) ?? [];
+  }
+
+  async #changing(path: string, tips: readonly string[], shallow: string | undefined): Promise<string[]> {
     const commits: string[] = [];
     const args = [
       'rev-list',
@@ -69,8 +83,7 @@ export class History {
       path,
     ];
     const options = { input: tips, onLine: (id: string) => commits.push(id), shallow };
-    if (tips[0] && path.isWellFormed())
-      await (await this.#repositories.store()).run(algorithmOf(tips[0]), args, options);
+    if (tips[0] && path.isWellFormed()) await this.#store.run(algorithmOf(tips[0]), args, options);
     return commits;
   }
 

@@ -50,7 +50,6 @@ export class Origins {
   readonly #history: History;
   readonly #known: { readonly isArriving: (id: string) => boolean; readonly wasReal: (key: string) => boolean };
   readonly #commits = new Map<Checkout, Commits>();
-  readonly #turnedUp: string[] = [];
   #searches = 0;
 
   constructor(
@@ -147,23 +146,26 @@ export class Origins {
     return searchHistory && (wasReal || !history.isAgents(blobs[0] ?? '')) && this.#search(checkout, path, blobs, isIn);
   }
 
-  /** Puts the commits of any branch that changed a path to `test`, after those that earlier searches turned up. */
+  /** Puts the commits that may have a file to `test`, after those that earlier searches turned up. */
   async #search(
     { before, after }: Checkout,
     path: string,
     blobs: string[],
     test: (among: string[]) => Promise<boolean>,
   ) {
-    if (await test(this.#turnedUp)) return true;
+    const { hints, reader } = this.#history;
+    if (await test(hints)) return true;
     if (!after || ++this.#searches > MAX_HISTORY_SEARCHES) return false;
-    if ((await (await this.#repositories.store()).lacking(blobs)).length === blobs.length) return false;
+    let isStored = false;
+    for (const blob of blobs) isStored ||= await reader.has(blob);
+    if (!isStored) return false;
     const { views, names } = this.#examined;
     const shallow = `${after.common}/shallow`;
     const isShallow = views.before.state(shallow)?.type === 'file';
     // The end of a rebase moves a branch away from the commits that it has taken in.
     const refs = before ? [before, after] : [after];
-    for (const commit of await this.#history.versionsOf(refs, path, isShallow ? names.onDisk(shallow) : undefined)) {
-      if (await test([commit])) return this.#turnedUp.push(commit) > 0;
+    for await (const commit of this.#history.versionsOf(refs, path, isShallow ? names.onDisk(shallow) : undefined)) {
+      if (await test([commit])) return hints.push(commit) > 0;
     }
     return false;
   }

@@ -14,6 +14,7 @@ import { History } from './history.ts';
 import { IdFile } from './id-file.ts';
 import { Losses } from './losses.ts';
 import { MadeFiles } from './made-files.ts';
+import { ObjectsCache } from './open-objects.ts';
 import { isExecutable, Origins, versionKey } from './origins.ts';
 import { Repositories } from './repositories.ts';
 import { type TraceContext, trace } from './trace.ts';
@@ -36,6 +37,7 @@ export class Provenance {
   /** Contents of guarded files that have been real, so that git may bring them back. */
   readonly #realVersions: IdFile;
   readonly #made = new MadeFiles();
+  readonly #objects = new ObjectsCache();
 
   constructor({ home, workspace }: Scope) {
     const fileOf = (key: string, ending: string) => `${home}/provenance/${sha256(key).slice(0, 32)}.${ending}`;
@@ -50,7 +52,8 @@ export class Provenance {
     examined: Examined & { isUndoable(entry: Entry): boolean },
     request: TraceRequest,
   ): Promise<{ readonly trace: Trace; readonly findings: Findings }> {
-    const repositories = new Repositories(examined);
+    // What a round has destroyed depends on the objects that are there now, so only git's own calls use a kept reader.
+    const repositories = new Repositories(examined, request.git === undefined ? undefined : this.#objects);
     let opened: Promise<{ origins: Origins; history: History; wasReal(key: string): boolean }> | undefined;
     const open = () => (opened ??= this.#open(examined, repositories));
     const origins = async () => (await open()).origins;
@@ -117,13 +120,17 @@ export class Provenance {
     } catch {}
   }
 
+  close(): Promise<void> {
+    return this.#objects.close();
+  }
+
   async #open(examined: Examined, repositories: Repositories) {
     const arriving = new Set(await repositories.arrivals());
     const [isRecorded, wasReal] = [await this.#agentObjects.load(), await this.#realVersions.load()];
     const isMade = examined.entries.some(({ kept }) => kept?.isMade);
     // A session that repacks the repository writes the person's objects anew, and those were not recorded.
     const isArriving = (id: string) => arriving.has(id) && (!isMade || isRecorded(id));
-    const history = new History(repositories, await repositories.reader(), (id) => isArriving(id) || isRecorded(id));
+    const history = new History(await repositories.objects(), (id) => isArriving(id) || isRecorded(id));
     return { origins: new Origins(examined, repositories, history, { isArriving, wasReal }), history, wasReal };
   }
 }

@@ -1,15 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { objectFileOf } from '../../paths/git-files.ts';
 import { below, childOf, parentOf } from '../../paths/names.ts';
+import { statAt } from '../../paths/state.ts';
 import type { Entry } from '../changeset/entries.ts';
 import type { Examined } from '../changeset/examined.ts';
 import type { ChangesetFolder } from '../changeset/folder.ts';
 import type { Sides } from '../changeset/views.ts';
-import { idsIn, linkObjects } from '../git/object-files.ts';
+import { idsIn, linkObjects, withAlternates } from '../git/object-files.ts';
 import { ObjectReader } from '../git/object-reader.ts';
 import { ObjectStore } from '../git/object-store.ts';
 import { commonFolderOf, gitFolderOf } from '../git/pointers.ts';
 import { Refs } from '../git/refs.ts';
+import { closeObjects, type ObjectsCache, type OpenObjects } from './open-objects.ts';
 
 /** Rules hold any link in these, so an object gets there only under its own name, which is recorded. */
 const GUARDED_REPOSITORY = /(?:^|\/)\.git(?:\/modules\/.+)?$/;
@@ -27,11 +29,12 @@ export class Repositories {
   readonly #examined: Examined;
   readonly #checkouts = new Map<string, Checkout | undefined>();
   readonly #scratch: ChangesetFolder;
-  #reader: ObjectReader | undefined;
-  #store: ObjectStore | undefined;
+  readonly #cache: ObjectsCache | undefined;
+  #objects: OpenObjects | undefined;
 
-  constructor(examined: Examined) {
+  constructor(examined: Examined, cache?: ObjectsCache) {
     this.#examined = examined;
+    this.#cache = cache;
     this.#scratch = examined.phases.fresh();
   }
 
@@ -57,10 +60,14 @@ export class Repositories {
   }
 
   /** The objects of these git folders as they are on disk, and any `others` by their paths within `objects`. */
-  async storeOf(folders: readonly string[], others?: ReadonlyMap<string, string>): Promise<ObjectStore> {
+  async storeOf(
+    folders: readonly string[],
+    others?: ReadonlyMap<string, string>,
+    scratch = this.#scratch,
+  ): Promise<ObjectStore> {
     const { names, pace, stagedIn, workspaceRoots } = this.#examined;
-    await this.#scratch.open();
-    const { folder } = this.#scratch;
+    await scratch.open();
+    const { folder } = scratch;
     const linked = others?.size ? [await linkObjects(`${folder}/${randomUUID()}`, others, pace)] : [];
     const onDisk = folders.map((it) => names.onDisk(`${it}/objects`));
     const linkedTo = [...(others ?? [])].map(([name, place]) =>
@@ -70,21 +77,29 @@ export class Repositories {
   }
 
   /** Every object of the workspace and of the changeset. */
-  async store(): Promise<ObjectStore> {
-    const { entries, views } = this.#examined;
+  async objects(): Promise<OpenObjects> {
+    if (this.#objects) return this.#objects;
+    const { entries, views, names, phases } = this.#examined;
     const staged = new Map<string, string>();
-    for (const { path, before, after } of this.#store ? [] : entries) {
+    for (const { path, before, after } of entries) {
       const name = after?.type === 'file' && !before ? objectFileOf(path) : undefined;
       const place = name && views.after.placeApart(path);
       if (name && place) staged.set(name, place);
     }
-    this.#store ??= await this.storeOf(await this.folders('before'), staged);
-    return this.#store;
-  }
-
-  async reader(): Promise<ObjectReader> {
-    this.#reader ??= new ObjectReader(await this.store());
-    return this.#reader;
+    const folders = await this.folders('before');
+    const onDisk = folders.map((it) => names.onDisk(`${it}/objects`));
+    // A running git still sees the folder that it began with, when another has taken its name.
+    const identities = [...onDisk.map((it) => statAt(it)?.ino), ...withAlternates(onDisk)];
+    const key = staged.size === 0 ? identities.join('\0') : undefined;
+    this.#objects = key === undefined ? undefined : this.#cache?.take(key);
+    if (this.#objects) return this.#objects;
+    const scratch = phases.fresh();
+    const store = await this.storeOf(folders, staged, scratch).catch(async (error) => {
+      await scratch.drop();
+      throw error;
+    });
+    this.#objects = { key, openedAt: performance.now(), scratch, store, reader: new ObjectReader(store), hints: [] };
+    return this.#objects;
   }
 
   /** The objects that the changeset brings and that no repository of the workspace has yet. */
@@ -106,7 +121,7 @@ export class Repositories {
   }
 
   async close(): Promise<void> {
-    this.#reader?.close();
+    await (this.#objects && this.#cache ? this.#cache.put(this.#objects) : closeObjects(this.#objects));
     await this.#scratch.drop();
   }
 

@@ -36,6 +36,25 @@ describe.each(ACCOUNTS)('in a session, as $who', ({ user }) => {
     expect(project.person('git status --short --branch')).toBe('## big\n');
   });
 
+  it('checkouts of packed commits pass many guarded files, and the git that reads them ends by itself', async () => {
+    const step = 'echo "# $n" >> .github/workflows/w$n.yml; git add -A; git commit -qm $n';
+    const project = await projectWith(
+      `mkdir -p .github/workflows; for n in $(seq 25) $(seq 25); do ${step}; done; git gc -q`,
+    );
+    const readers = () => project.person(`pgrep -P ${rig.site.process.pid} -f 'git [c]at-file --batch$' || true`);
+    const bash = project.wrapped();
+    await bash.say('git checkout -q HEAD~30');
+    expect(project.person('git status --short; ls .github/workflows | wc -l')).toBe('20\n');
+    await bash.say('git switch -q main');
+    // This commit reaches the repository while the reader of the last checkout may still be running.
+    project.person(`git switch -qc later; n=26; ${step}; git switch -q main; git gc -q`);
+    await bash.say('git switch -q later');
+    expect(project.person('git status --short; ls .github/workflows | wc -l')).toBe('26\n');
+    await expect.poll(readers).toBe('');
+    await bash.end();
+    expect(await project.holds()).toEqual([]);
+  });
+
   it('a wrapped program checks out and cleans up with no hold', async () => {
     const project = await projectWith(BRANCH);
     const bash = project.wrapped();
