@@ -62,7 +62,9 @@ export async function isRefreshOf(then: State, now: State, address: Address | un
 function digestAs(index: Buffer, algorithm: Algorithm): string | undefined {
   const body = bodyOf(index, algorithm);
   // All of the cached data but the mode, which is bytes 24 to 27.
-  const clear = ({ start }: IndexEntry) => body?.fill(0, start, start + 24).fill(0, start + 28, start + STAT_BYTES);
+  const clear = ({ start }: IndexEntry) => {
+    for (let at = 0; at < STAT_BYTES; at += 4) if (at !== 24) body?.writeInt32BE(0, start + at);
+  };
   let at = body && visitEntries(body, algorithm, clear);
   if (!body || at === undefined) return undefined;
   const digest = createHash('sha256').update(body.subarray(0, at));

@@ -8,8 +8,9 @@ import type { History } from './history.ts';
 import type { Checkout, Repositories } from './repositories.ts';
 import { SetAside } from './set-aside.ts';
 
-/** Each is a walk of the whole history. */
-const MAX_HISTORY_SEARCHES = 20;
+/** A search may walk the whole history, and one that finds nothing always does. */
+const MAX_SEARCHES = 20;
+const MAX_FAILED_SEARCHES = 3;
 
 /** What git can say of one change. */
 export interface GitOrigin {
@@ -51,6 +52,7 @@ export class Origins {
   readonly #known: { readonly isArriving: (id: string) => boolean; readonly wasReal: (key: string) => boolean };
   readonly #commits = new Map<Checkout, Commits>();
   #searches = 0;
+  #failedSearches = 0;
 
   constructor(
     examined: Examined,
@@ -155,7 +157,7 @@ export class Origins {
   ) {
     const { hints, reader } = this.#history;
     if (await test(hints)) return true;
-    if (!after || ++this.#searches > MAX_HISTORY_SEARCHES) return false;
+    if (!after || ++this.#searches > MAX_SEARCHES || this.#failedSearches === MAX_FAILED_SEARCHES) return false;
     let isStored = false;
     for (const blob of blobs) isStored ||= await reader.has(blob);
     if (!isStored) return false;
@@ -167,6 +169,7 @@ export class Origins {
     for await (const commit of this.#history.versionsOf(refs, path, isShallow ? names.onDisk(shallow) : undefined)) {
       if (await test([commit])) return hints.push(commit) > 0;
     }
+    this.#failedSearches++;
     return false;
   }
 
