@@ -26,7 +26,7 @@ export class Daemon {
   readonly #told = new Set<string>();
   readonly #mark = new Float64Array(1);
   /** Until the daemon has sent one, every path is asked about. */
-  #screen = new PathScreen({ version: 0, patterns: [{ words: [] }], gitNames: [] });
+  #screen = new PathScreen({ version: 0, patterns: [{ words: [] }], links: [], gitNames: [] });
   #screenUntil = 0;
   #screenMark = 0;
 

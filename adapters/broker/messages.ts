@@ -103,6 +103,8 @@ export interface Allowed {
 export interface Screen {
   readonly version: number;
   readonly patterns: readonly PathPattern[];
+  /** A path counts by the names that these give it too. */
+  readonly links: readonly { readonly name: string; readonly target: string }[];
   /** The names by which a plain folder can become a git folder, or that matter in one. */
   readonly gitNames: readonly string[];
 }

@@ -63,20 +63,21 @@ export class Gate {
     const { workspace, home, policyFiles } = rules.scope;
     const { names } = changesets.knowledgeOf(rules.scope);
     if (isStale) names.expire();
-    const { namer, linked, passed } = await names.linkedPaths();
+    const { namer, links: found, redirected, passed } = await names.linkedPaths();
     this.#namer = namer;
     const closed = [home, ...policyFiles].flatMap((path) => below(workspace.root, path) ?? []);
-    const paths = [...linked, ...closed, ...secrets.hidden.keys()];
-    const key = JSON.stringify([rules.key, paths, passed]);
+    const tops = [...redirected, ...closed, ...secrets.hidden.keys()];
+    const links = found.flatMap(({ name, target }) => (target === undefined ? [] : { name, target }));
+    const key = JSON.stringify([rules.key, tops, links, passed]);
     if (this.#screen?.key === key) return this.#screen.screen;
     const wordsIn = (path: string) => wordsOf(fold(shown(path)));
     const patterns = [
       ...rules.pathsThatMayStop(),
-      ...paths.map((path) => ({ words: wordsIn(path) })),
+      ...tops.map((path) => ({ words: wordsIn(path), glob: `${escapeGlob(shown(path))}/**` })),
       ...passed.map((path) => ({ words: wordsIn(path), glob: escapeGlob(shown(path)), isForLinks: true })),
     ];
     const version = (this.#screen?.screen.version ?? 0) + 1;
-    this.#screen = { key, screen: { version, patterns, gitNames: TELLING_NAMES } };
+    this.#screen = { key, screen: { version, patterns, links, gitNames: TELLING_NAMES } };
     return this.#screen.screen;
   }
 

@@ -127,7 +127,7 @@ export class BrokerJournal implements SessionJournal {
       ? rules
       : await this.#gate.screen(rules, isStale).catch((error) => refuse('IO_ERROR', messageOf(error)));
     this.#rules = isRefusal(screen) ? screen : rules;
-    if (isRefusal(screen)) return { version: -1, patterns: EVERY_PATH, gitNames: [] };
+    if (isRefusal(screen)) return { version: -1, patterns: EVERY_PATH, links: [], gitNames: [] };
     return screen.version === version ? undefined : screen;
   }
 

@@ -1,6 +1,7 @@
 import { normalize } from 'node:path';
 import type { Effect } from '../../../src/protocol/effect.ts';
 import type { Scope, Workspace } from '../../../src/workspaces/scope.ts';
+import { type Link, LinkNames, namesByLinks, UNINDEXED } from '../../paths/link-names.ts';
 import { below, childOf, nameOf, shown } from '../../paths/names.ts';
 import { pacer } from '../../paths/pace.ts';
 import { followLinks, type LinkReader, linkOnDisk } from '../../paths/resolve.ts';
@@ -9,8 +10,7 @@ import type { Entry } from '../changeset/entries.ts';
 import { type Views, viewsOf } from '../changeset/views.ts';
 import { GitFolderNames } from './git-folders.ts';
 import { GitSettings, type Redirection } from './git-settings.ts';
-import { type Link, LinkNames, namesByLinks } from './link-names.ts';
-import { TreeIndex, UNINDEXED } from './tree-index.ts';
+import { TreeIndex } from './tree-index.ts';
 
 const MAX_NAMES_BELOW_LINK = 1000;
 
@@ -84,13 +84,18 @@ export class OtherNames {
   }
 
   /**
-   * A `namer` for changes, with the paths that links lead to. Only these, and what is below them, have names by links. A new
-   * link at a path that they have `passed` would lead them elsewhere.
+   * A `namer` for changes, with the symbolic `links` that it goes by and the paths to which git's settings have `redirected`
+   * a name. A new link at a path that either has `passed` would lead it elsewhere.
    */
-  async linkedPaths(): Promise<{ namer: Namer; linked: string[]; passed: string[] }> {
+  async linkedPaths(): Promise<{ namer: Namer; links: readonly Link[]; redirected: string[]; passed: string[] }> {
     const sets = await this.#links('change');
-    const [linked, passed] = [sets.flatMap((links) => links.paths), sets.flatMap((links) => links.passed)];
-    return { namer: this.#namerOf(sets), linked, passed };
+    const [symbolic, settings] = sets;
+    return {
+      namer: this.#namerOf(sets),
+      links: symbolic?.links ?? [],
+      redirected: settings?.links.flatMap(({ target }) => target ?? []) ?? [],
+      passed: sets.flatMap(({ passed }) => passed),
+    };
   }
 
   hardLinksOf(path: string): Promise<string[]> {

@@ -2,6 +2,7 @@ import { type Dirent, lstatSync, readdirSync, readlinkSync, type Stats } from 'n
 import { readdir } from 'node:fs/promises';
 import { errnoOf } from '../../../src/protocol/errors.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
+import { UNINDEXED } from '../../paths/link-names.ts';
 import { childOf, decodeName, encodeName } from '../../paths/names.ts';
 import { type Pace, pacer } from '../../paths/pace.ts';
 import { isSameFile } from '../../paths/state.ts';
@@ -18,9 +19,6 @@ const SWEEP_GAP_FACTOR = 20;
 const LARGE_FOLDER_BYTES = 64 * 1024;
 const WATCHED_FROM_ENTRIES = 200;
 
-/** Installed packages have links by the thousand, and git's objects have none. */
-export const UNINDEXED =
-  /(?:^|\/)(?:node_modules|site-packages|\.git\/(?:modules\/.+\/)?(?:objects|refs|logs|lfs))(?:\/|$)/;
 /** Where most guarded names lie: the root, and the first two levels of its dot folders. */
 const NEAR_ROOT = /^\.[^/]*(?:\/[^/]+)?$/;
 

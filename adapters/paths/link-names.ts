@@ -1,7 +1,9 @@
-import { addTo } from '../../../src/protocol/add-to.ts';
-import { childOf, parentOf } from '../../paths/names.ts';
-import { UNINDEXED } from './tree-index.ts';
+import { addTo } from '../../src/protocol/add-to.ts';
+import { childOf, parentOf } from './names.ts';
 
+/** No links are looked for here, since installed packages have them by the thousand and git's objects have none. */
+export const UNINDEXED =
+  /(?:^|\/)(?:node_modules|site-packages|\.git\/(?:modules\/.+\/)?(?:objects|refs|logs|lfs))(?:\/|$)/;
 /** Links inside linked folders multiply, so only this many of the names that they make are followed up. */
 const MAX_INDIRECT_NAMES = 64;
 const MAX_LINKS_IN_NAME = 4;
@@ -20,11 +22,13 @@ export interface Link {
 
 /** Tells by which links a path can be reached. */
 export class LinkNames {
+  readonly links: readonly Link[];
   readonly #byTarget = new Map<string, Link[]>();
   readonly #byPassed = new Map<string, Link[]>();
   #longestTarget = 0;
 
-  constructor(links: Iterable<Link>) {
+  constructor(links: readonly Link[]) {
+    this.links = links;
     for (const link of links) {
       if (link.target !== undefined) addTo(this.#byTarget, link.target, link);
       for (const path of new Set(link.passed)) if (path !== link.name) addTo(this.#byPassed, path, link);
@@ -32,12 +36,7 @@ export class LinkNames {
     }
   }
 
-  /** Where the links end. */
-  get paths(): string[] {
-    return [...this.#byTarget.keys()];
-  }
-
-  /** The paths on their way. */
+  /** The paths on the links' way. */
   get passed(): string[] {
     return [...this.#byPassed.keys()];
   }
