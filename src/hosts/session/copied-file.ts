@@ -61,7 +61,9 @@ export function syncFile(file: CopiedFile, options: SyncOptions): LoginChange {
   const tokensIn = (content: Content) =>
     (file.isLocked && content?.toString().match(TOKEN)?.join().replace(/\s/g, '')) || '';
   if (isReturned && tokensIn(next.real) !== '' && tokensIn(actual) === '') return 'saved';
-  return same(real, base) && ![tokensIn(next.copy), tokensIn(base), ''].includes(tokensIn(copy))
+  return same(real, base) &&
+    !same(copy, next.copy) &&
+    ![tokensIn(next.copy), tokensIn(base), ''].includes(tokensIn(copy))
     ? 'dropped'
     : undefined;
 }
@@ -79,8 +81,8 @@ export interface KeptChange {
 /** What the copy has, and the real file does not. */
 export function keptChanges({ base, copy, extra }: CopiedFile): KeptChange[] {
   const [was, is] = [readPlain(base), readPlain(copy)];
-  const [before, after] = [tableOf(copy, was), tableOf(copy, is)];
   if (!is || same(was, is)) return [];
+  const [before, after] = [tableOf(copy, was), tableOf(copy, is)];
   if (!before || !after) return [{ path: [], value: is.toString() }];
   const changes = differences(withExtra(before, extra), after).map((path) => ({
     path,
@@ -111,7 +113,9 @@ function mergedWhole(file: CopiedFile, { actual, real, base, copy, resets }: Ver
 
 /** Undefined for a file that is not merged setting by setting. */
 function mergedSettings(file: CopiedFile, { actual, real, base, copy, resets }: Versions) {
-  const [was, theirs, ours] = [base, real, copy].map((content) => tableOf(file.copy, content));
+  // A host's file can grow to megabytes, and its versions are mostly the same.
+  const was = tableOf(file.copy, base);
+  const [theirs, ours] = [real, copy].map((content) => (same(content, base) ? was : tableOf(file.copy, content)));
   if (!was || !theirs || !ours || (!real && (!copy || same(copy, base)) && !file.extra)) return undefined;
   const [earlier, own] = [withExtra(was, file.extra), withExtra(theirs, file.extra) as Settings];
   const all = mergeChanges(earlier, own, withExtra(ours, file.extra)) as Settings;
@@ -132,7 +136,8 @@ function mergedSettings(file: CopiedFile, { actual, real, base, copy, resets }: 
     text = applyEdits(text, modify(text, path, value, { formattingOptions: { insertSpaces: true, tabSize: 2 } }));
   }
   const returned = text ? Buffer.from(text) : actual;
-  const verbatim = [real, copy].find((each) => each && isDeepStrictEqual(tableOf(file.copy, each), merged));
+  const verbatim =
+    real && isDeepStrictEqual(theirs, merged) ? real : isDeepStrictEqual(ours, merged) ? copy : undefined;
   const written = () => (file.copy.endsWith('.toml') ? stringifyToml(merged) : JSON.stringify(merged, null, 2));
   return { real: returned, copy: verbatim ?? Buffer.from(`${written()}\n`) };
 }
