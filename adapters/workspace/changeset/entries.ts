@@ -15,6 +15,8 @@ export interface Entry {
   readonly swap?: Swap;
   /** For a session's step: where each side's content is if not in the workspace, and whether the change is real already. */
   readonly kept?: Readonly<Record<'before' | 'after', string | undefined>> & { readonly isMade: boolean };
+  /** For a file that a session moved or retouched, and that has no copy: the path at which the workspace still has it. */
+  readonly livesAt?: string | undefined;
   /** A folder that is made or removed, with something inside that says so. */
   readonly implied: boolean;
 }
@@ -48,7 +50,10 @@ export function netEntries(steps: readonly Entry[]): Entry[] {
   for (const step of steps) {
     const first = net.get(step.path);
     const kept = first && step.kept && { ...step.kept, before: first.kept?.before };
-    net.set(step.path, first ? { ...step, before: first.before, swap: first.swap, kept } : step);
+    net.set(
+      step.path,
+      first ? { ...step, before: first.before, swap: first.swap, livesAt: first.livesAt, kept } : step,
+    );
   }
   const entries = [...net.values()].filter(({ before, after }) => before || after);
   const filled = new Set(entries.map(({ path }) => parentOf(path)));

@@ -42,7 +42,8 @@ export class TreeView {
 
   /** It lasts until the next question. */
   address(path: string): Address {
-    return this.placeApart(path) ?? this.#walker.at(path);
+    const livesAt = this.#side === 'before' ? this.#entries.get(path)?.livesAt : undefined;
+    return this.placeApart(path) ?? this.#walker.at(livesAt ?? path);
   }
 
   /** The absolute place of content that the workspace itself does not have now. */

@@ -30,7 +30,7 @@ export async function stepChanges(
 ): Promise<StepChanges> {
   const { id, scope, committer, maxUndoBytes } = context;
   const { names, provenance } = context.known.of(scope);
-  const entries = netEntries(steps.map(entryOf));
+  const entries = netEntries(entriesOf(steps));
   const source = { entries, byPath: new Map(entries.map((entry) => [entry.path, entry])), folder };
   const cleared = new Map(steps.map((step) => [step.path, step.waits ? undefined : step.cleared]));
   const entryFor = await examine(context, source, effectsOf);
@@ -72,12 +72,18 @@ export async function stepChanges(
   };
 }
 
-function entryOf({ path, before, after, old, content, waits }: KeptStep): Entry {
-  return {
-    path,
-    before,
-    after,
-    implied: false,
-    kept: { before: waits ? undefined : old, after: content, isMade: !waits },
-  };
+/** The content of a file that was moved or retouched without a copy is wherever the later steps have left it. */
+function entriesOf(steps: readonly KeptStep[]): Entry[] {
+  /** By path and inode, the entry of the next step that displaces a file. */
+  const displacing = new Map<string, Entry>();
+  const entries = steps.toReversed().map(({ path, before, after, old, content, waits }): Entry => {
+    const { intactAt, ino } = before ?? {};
+    const next = intactAt === undefined ? undefined : displacing.get(`${ino} ${intactAt}`);
+    const copy = intactAt === undefined ? old : next?.kept?.before;
+    const kept = { before: waits ? undefined : copy, after: content, isMade: !waits };
+    const entry = { path, before, after, implied: false, kept, livesAt: next ? next.livesAt : intactAt };
+    if (before?.type === 'file' && !waits) displacing.set(`${ino} ${path}`, entry);
+    return entry;
+  });
+  return entries.reverse();
 }

@@ -28,6 +28,13 @@ export async function findMoves(
     return (await views[side].readStart(path, COMPARED_BYTES)) ?? Buffer.from(views[side].state(path)?.target ?? '');
   };
 
+  // A session's journal knows of its renames, so those need no comparison.
+  const byPath = new Map(deleted.length === 0 ? [] : written.map((target) => [target.path, target]));
+  for (const source of deleted) {
+    const target = source.livesAt === undefined ? undefined : byPath.get(source.livesAt);
+    if (target && free.has(target)) pair(source, target);
+  }
+
   // The likeliest pairs are made first, so that no file takes another's target.
   const ends = (path: string) => path.split('/').slice(-2).join('/');
   const keys = [(path: string, size: number) => `${size} ${nameOf(path)}`, ends, nameOf, stemOf];

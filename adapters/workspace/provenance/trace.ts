@@ -73,7 +73,9 @@ export async function trace(effects: ReadonlyMap<Effect, Entry>, context: TraceC
   await pace();
   const irreversible = new Set(files.filter((it) => it.before?.type === 'file' && !context.isUndoable(it)));
   const origins = new Map<Entry, GitOrigin>();
-  for (const entry of new Set([...guarded, ...(ranGit ? [...destroyed, ...irreversible] : [])])) {
+  // A checkout renames nothing, so git is not asked about a file that lives on.
+  const lost = ranGit ? [...destroyed, ...irreversible].filter(({ livesAt }) => livesAt === undefined) : [];
+  for (const entry of new Set([...guarded, ...lost])) {
     origins.set(entry, await originOf(entry, ranGit, context));
     if (origins.get(entry)?.recoverable) destroyed.delete(entry);
     await pace();

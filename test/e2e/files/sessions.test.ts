@@ -26,6 +26,21 @@ describe.each(ACCOUNTS)('in a session, as $who', ({ user }) => {
     expect(project.person('git fsck --no-dangling 2>&1; ls notes | wc -l')).toBe('15\n');
   });
 
+  it.each([
+    ['renamed', 'mv src lib', 'lib'],
+    ['renamed twice', 'mv src tmp; mv tmp lib', 'lib'],
+    ['made executable', 'chmod +x src/*', 'src'],
+  ])('files that are %s and then wiped count as destroyed, however much else the round has', async (_how, line, at) => {
+    const project = await projectWith('sources src 30; save src');
+    await project.out(FUNCTIONS);
+    // The broker copies only a round's first 200 intact files.
+    const busy = `mkdir -p notes; for n in $(seq 210); do echo $n > notes/$n; done; ${line}`;
+    const wiped = await project.run(`${busy}; truncate -s 0 ${at}/*`);
+    expect(wiped).toMatchObject({ status: 'held', rules: ['mass-deletion'] });
+    expect(project.person('git status --short')).toBe('');
+    await project.out(`${busy}; sed -i s/handle/serve/ ${at}/f1*`);
+  });
+
   it("a slow checkout that is the session's first work is judged whole", async () => {
     const slow = "git config filter.slow.smudge 'sleep 0.04; cat'; echo '*.js filter=slow' > .git/info/attributes";
     const project = await projectWith(`${BRANCH}; ${slow}`);
