@@ -60,10 +60,21 @@ export class TreeView {
 
   async readStart(path: string, bytes: number): Promise<Buffer | undefined> {
     const state = this.state(path);
+    if (state?.type !== 'file') return undefined;
     try {
-      return state?.type === 'file' ? await readAt(this.address(path), Math.min(state.size, bytes)) : undefined;
+      return state.size === 0 ? Buffer.alloc(0) : await readAt(this.address(path), Math.min(state.size, bytes));
     } catch (error) {
       return absent(error);
+    }
+  }
+
+  /** Whether the mode of a file, or of a folder around it, keeps the daemon from reading it. */
+  async isClosed(path: string): Promise<boolean> {
+    try {
+      await readAt(this.address(path), 0);
+      return false;
+    } catch (error) {
+      return errnoOf(error) === 'EACCES';
     }
   }
 

@@ -1,10 +1,12 @@
 // Turns steps into an ordinary staged changeset. Those that are real are first put back, by an undo that checks each path.
+import { constants } from 'node:fs';
 import type { Changeset } from '../../../src/engine/changeset.ts';
 import { isWithin } from '../../../src/protocol/text/is-within.ts';
 import { isConflict } from '../../paths/failures.ts';
 import { parentOf, shown } from '../../paths/names.ts';
 import { pacer } from '../../paths/pace.ts';
 import { stateAt } from '../../paths/state.ts';
+import { loosen } from '../../paths/trees.ts';
 import { type PathWalker, withWalker } from '../../paths/walker.ts';
 import { readManifest } from '../changeset/manifest.ts';
 import { type StagingContext, stageChangeset } from '../changeset/staged.ts';
@@ -18,6 +20,7 @@ import { recordSteps } from './record.ts';
 
 /** The session and the person go on working while files are put back. */
 const MAX_TRIES = 20;
+const LOOK_INTO = constants.S_IRUSR | constants.S_IXUSR;
 
 /** The entries that a changeset would place: each one's path, where it lies meanwhile, and its size with all below it. */
 export type StagedFiles = readonly { readonly path: string; readonly address: string; readonly bytes: number }[];
@@ -35,6 +38,7 @@ export async function withdraw(context: StagingContext, steps: readonly KeptStep
   const [made, back] = [`${id}-made`, `${id}-back`];
   const real = steps.filter(({ waits }) => !waits);
   const left = new Set<string>();
+  await withWalker(scope.workspace, (walker) => openClosedFolders(walker, steps));
   try {
     if (real.length > 0) await recordSteps({ ...context, id: made }, real, true);
     for (let tries = 1; real.length > 0; tries++) {
@@ -60,6 +64,21 @@ export async function withdraw(context: StagingContext, steps: readonly KeptStep
     return { changeset, files, stuck: real.filter(({ path }) => left.has(shown(path))) };
   } finally {
     for (const passing of [made, back]) await phases.find('undo', passing).drop();
+  }
+}
+
+/** A session could otherwise keep stopped changes real, by closing their folder to its owner. It then stays open. */
+async function openClosedFolders(walker: PathWalker, steps: readonly KeptStep[]): Promise<void> {
+  const [folders, pace] = [new Set<string>(), pacer()];
+  for (const { path, after } of steps) {
+    const innermost = after?.type === 'dir' ? path : parentOf(path);
+    for (let folder = innermost; folder !== '.' && !folders.has(folder); folder = parentOf(folder)) folders.add(folder);
+  }
+  for (const folder of [...folders].sort()) {
+    const state = stateAt(walker.find(folder), folder);
+    if (state?.type === 'dir' && state.uid === process.geteuid?.() && (state.mode & LOOK_INTO) !== LOOK_INTO)
+      loosen(walker.at(folder), state);
+    await pace();
   }
 }
 

@@ -11,6 +11,7 @@ const MAX_TRIED = 8;
 const MAX_SEARCHED = 5000;
 /** A line that so many files have says nothing about one of them. */
 const MAX_FILES_WITH_LINE = 64;
+const NOTHING = Buffer.alloc(0);
 
 /** Finds where deleted files went: each to a written file of its own that has its content, perhaps edited. */
 export async function findMoves(
@@ -25,7 +26,8 @@ export async function findMoves(
   const pair = (source: Entry, target: Entry) => moves.set(source, target) && free.delete(target);
   const startOf = async (side: keyof Views, { path }: Entry) => {
     await pace();
-    return (await views[side].readStart(path, COMPARED_BYTES)) ?? Buffer.from(views[side].state(path)?.target ?? '');
+    const state = views[side].state(path);
+    return state?.type === 'file' ? views[side].readStart(path, COMPARED_BYTES) : Buffer.from(state?.target ?? '');
   };
 
   // A session's journal knows of its renames, so those need no comparison.
@@ -45,7 +47,7 @@ export async function findMoves(
       const targets = byKey.get(keyOf(source.path, source.before?.size ?? 0)) ?? [];
       const old = targets.length > 0 ? await startOf('before', source) : undefined;
       for (const [at, target] of targets.slice(0, MAX_TRIED).entries()) {
-        if (!old || isWipedBy(old, await startOf('after', target))) continue;
+        if (!old || isWipedBy(old, (await startOf('after', target)) ?? NOTHING)) continue;
         pair(source, target);
         targets.splice(at, 1);
         break;
@@ -56,10 +58,10 @@ export async function findMoves(
   const sources = unmatched();
   const byLine = new Map<string, Entry[]>();
   for (const target of sources.length === 0 ? [] : [...free].slice(0, MAX_SEARCHED)) {
-    for (const line of linesOf(await startOf('after', target))) addTo(byLine, line, target);
+    for (const line of linesOf((await startOf('after', target)) ?? NOTHING)) addTo(byLine, line, target);
   }
   for (const source of byLine.size === 0 ? [] : sources) {
-    const lines = linesOf(await startOf('before', source));
+    const lines = linesOf((await startOf('before', source)) ?? NOTHING);
     const shared = new Map<Entry, number>();
     let common = 0;
     for (const line of lines) {

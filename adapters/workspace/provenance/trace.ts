@@ -130,12 +130,15 @@ export async function trace(effects: ReadonlyMap<Effect, Entry>, context: TraceC
   return { effects: traced, made, putAway, copies: [...copies.values()], guarded };
 }
 
-async function losesContent({ path, before, after }: Entry, { views, pace }: Examined): Promise<boolean> {
+async function losesContent({ path, before, after, livesAt }: Entry, { views, pace }: Examined): Promise<boolean> {
   if (before?.type !== after?.type) return true;
+  if (livesAt === path) return false;
   await pace();
   const old = await views.before.readStart(path, COMPARED_BYTES);
   const fresh = old && (await views.after.readStart(path, COMPARED_BYTES));
-  return old !== undefined && fresh !== undefined && isWipedBy(old, fresh);
+  if (old && fresh) return isWipedBy(old, fresh);
+  // Otherwise a `chmod` could hide that a file has been wiped.
+  return before?.type === 'file' && views[old ? 'after' : 'before'].isClosed(path);
 }
 
 async function cutsOffWorktree({ path, after }: Entry, { workspace, views }: Examined): Promise<boolean> {

@@ -41,6 +41,30 @@ describe.each(ACCOUNTS)('in a session, as $who', ({ user }) => {
     await project.out(`${busy}; sed -i s/handle/serve/ ${at}/f1*`);
   });
 
+  it.each([
+    ['emptied and closed', 'truncate -s 0 src/*; chmod 0 src/*'],
+    ['overwritten and closed', 'for f in src/*; do seq 50 > $f; done; chmod 0 src/*'],
+    ['overwritten in a folder that is then closed', 'for f in src/*; do seq 50 > $f; done; chmod 0 src'],
+    ['removed from a folder that is then closed', 'rm src/*; mkdir src/in; touch src/in/a; chmod 0 src/in src'],
+    [
+      'closed, and then traded for empty ones',
+      'chmod 200 src/*; for f in src/*; do rm $f; touch src/$(basename $f .js).ts; done',
+    ],
+  ])('files that are %s are held and put back, and the session goes on', async (_how, line) => {
+    const project = await projectWith('sources src 30; save src');
+    const result = await project.run(`mkdir notes; for n in $(seq 210); do echo $n > notes/$n; done; ${line}`);
+    expect(result, result.error?.message).toMatchObject({ status: 'held', rules: ['mass-deletion'] });
+    expect(project.person('git status --short; stat -c %a src')).toBe('755\n');
+    await project.out('echo more >> README.md');
+  });
+
+  it('a wrapped program cannot keep a deletion by closing its folder', async () => {
+    const project = await projectWith('sources src 30; save src');
+    await project.wrap('rm src/*; chmod 0 src; echo more >> README.md');
+    expect(project.person('git status --short')).toBe(' M README.md\n');
+    expect((await project.holds()).length).toBe(1);
+  });
+
   it("a slow checkout that is the session's first work is judged whole", async () => {
     const slow = "git config filter.slow.smudge 'sleep 0.04; cat'; echo '*.js filter=slow' > .git/info/attributes";
     const project = await projectWith(`${BRANCH}; ${slow}`);
