@@ -64,7 +64,9 @@ export class Files {
     if (mode === seen.mode && before?.mode === mode) change();
     if (mode === seen.mode) return;
     if (place.path === '.') throw systemError('EPERM', "change the mode of the workspace's own folder");
-    this.#guard.change(caller, [this.#retouching(place, before, { ...seen, mode })], change);
+    const intended = this.#retouching(place, before, { ...seen, mode });
+    // A file that its owner can no longer read cannot serve as its own copy.
+    this.#guard.change(caller, [mode & constants.S_IRUSR ? intended : { ...intended, use: 'rewrites' }], change);
   }
 
   /** For an owner, a time or an attribute. None is worth a hold, so a guarded file that is not allowed stays as it is. */

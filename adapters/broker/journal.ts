@@ -227,7 +227,8 @@ export class Journal {
 
   #keep(now: State, slot: number, use: Use, place: Place | undefined): boolean {
     const { kernel, tree, link } = this.#deps;
-    if (typeof use === 'object' && !this.#spends(now)) return false;
+    // The daemon brings a file back by copying it, which it cannot do from one that is closed to its owner.
+    if (typeof use === 'object' && now.mode & constants.S_IRUSR && !this.#spends(now)) return false;
     return kernel.scoped(() => {
       const { folder, name } = place ?? tree.placeAt(now.path);
       const handle = kernel.pin(folder, name);

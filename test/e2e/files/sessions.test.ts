@@ -42,6 +42,7 @@ describe.each(ACCOUNTS)('in a session, as $who', ({ user }) => {
   });
 
   it.each([
+    ['removed beside one that is closed and renamed', 'chmod 0 README.md; mv README.md docs.md; rm src/*'],
     ['emptied and closed', 'truncate -s 0 src/*; chmod 0 src/*'],
     ['overwritten and closed', 'for f in src/*; do seq 50 > $f; done; chmod 0 src/*'],
     ['overwritten in a folder that is then closed', 'for f in src/*; do seq 50 > $f; done; chmod 0 src'],
