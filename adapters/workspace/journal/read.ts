@@ -107,7 +107,8 @@ async function recorded(
     if (address === undefined) return after;
     const known = await withDigest(await contents.file(address, after), address);
     const now = stateAt(address, after.path);
-    return now && isAlike(after, now) ? known : after;
+    // Files that were unpacked together can have one size and time, and another may have been renamed to this path.
+    return now && isAlike(after, now) && (typeof place === 'string' || now.ino === after.ino) ? known : after;
   } catch (error) {
     if (errnoOf(error) === undefined) throw error;
     return after;

@@ -56,6 +56,14 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
     expect((await p.wrap('rm big')).stderr).toContain('undo.max_mb');
   });
 
+  test('an undo tells apart renamed files of one size and time', async () => {
+    const p = await rig.project({ files: { 'd/a': '1', 'd/b': '2' }, setup: 'touch -r d/a d/b' });
+    const before = p.person(TREE);
+    await p.wrap('for n in $(seq 210); do echo $n > n$n; done; mv d e; mv e/a e/b');
+    expect(await p.undoSession()).toBe('undone');
+    expect(p.person(TREE)).toBe(before);
+  });
+
   test('an undo takes an added attribute off', async () => {
     const p = await rig.project({ files: { a: 'a' } });
     const list = `python3 -c "import os; print(os.listxattr('a'))"`;
