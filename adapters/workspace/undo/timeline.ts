@@ -68,8 +68,10 @@ function livingOn(state: State, timeline: Timeline, walker: PathWalker): Version
   const path = state.intactAt ?? state.path;
   const known = timeline.get(path)?.length ?? 0;
   return new Version(state, () => {
-    const later = (timeline.get(path) ?? []).slice(known + 1).map(({ before }) => before);
-    return [...later, presentAt(walker, path)].find((it) => it && isAlike(state, it.state))?.address();
+    const [next, ...later] = (timeline.get(path) ?? []).slice(known).map(({ before }) => before);
+    // The next step is the arrival itself, unless that joined an earlier step at the path. It then displaces this very file.
+    const displaced = path !== state.path && next?.state.ino === state.ino ? next : undefined;
+    return [displaced, ...later, presentAt(walker, path)].find((it) => it && isAlike(state, it.state))?.address();
   });
 }
 

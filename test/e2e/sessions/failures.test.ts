@@ -56,10 +56,15 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
     expect((await p.wrap('rm big')).stderr).toContain('undo.max_mb');
   });
 
-  test('an undo tells apart renamed files of one size and time', async () => {
-    const p = await rig.project({ files: { 'd/a': '1', 'd/b': '2' }, setup: 'touch -r d/a d/b' });
+  test.each([
+    'mv d e; mv e/a e/b',
+    'rm -r old; mv d old; mv old e',
+    'rm -r old; mv d old; rm -r old',
+    'echo 4 > new; mv d/a new; echo 5 >> new',
+  ])('an undo brings back renamed files that had no copies, and were of one size and time: %s', async (line) => {
+    const p = await rig.project({ files: { 'd/a': '1', 'd/b': '2', 'old/a': '3' }, setup: 'touch -r d/a d/b old/a' });
     const before = p.person(TREE);
-    await p.wrap('for n in $(seq 210); do echo $n > n$n; done; mv d e; mv e/a e/b');
+    await p.wrap(`for n in $(seq 210); do echo $n > n$n; done; ${line}`);
     expect(await p.undoSession()).toBe('undone');
     expect(p.person(TREE)).toBe(before);
   });
