@@ -81,9 +81,11 @@ export class Files {
     }
     // Git sets the time of each object and pack that it would have written again.
     if (before.type !== 'file' || (what === 'times' && isInGit(place.path))) return void change();
+    // A file that has no copy is known again by its size and time, so a new time needs one.
+    const isCopied = what === 'times' ? !this.#deps.journal.isTooLarge(before, 'rewrites') : what === 'attributes';
     const intended = {
       ...this.#retouching(place, before, before),
-      ...(what === 'attributes' && { use: 'rewrites' as const }),
+      ...(isCopied && { use: 'rewrites' as const }),
     };
     const ruling = this.#guard.rule(caller, [intended]);
     if (ruling.verdict === 'guarded' && what === 'attributes') throw systemError('EACCES', 'pass the policy');
