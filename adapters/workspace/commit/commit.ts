@@ -1,5 +1,5 @@
 import { renameSync } from 'node:fs';
-import { ActionError } from '../../../src/protocol/errors.ts';
+import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
 import { conflict, explain } from '../../paths/failures.ts';
 import { Flush, flushAll } from '../../paths/flush.ts';
 import { parentOf } from '../../paths/names.ts';
@@ -175,7 +175,13 @@ async function finish(placement: Placement): Promise<void> {
 async function detach(kept: Address, pace: Pace): Promise<void> {
   if ((statAt(kept)?.nlink ?? 1) === 1) return;
   await removeTree(`${kept}.copy`, pace);
-  await copyTree(kept, `${kept}.copy`, pace);
+  try {
+    await copyTree(kept, `${kept}.copy`, pace);
+  } catch (error) {
+    // One that is closed to its owner never can be copied, and a commit that cannot finish would stop every later one.
+    if (errnoOf(error) === 'EACCES') return removeTree(`${kept}.copy`, pace);
+    throw error;
+  }
   await flushAll([`${kept}.copy`]);
   renameSync(`${kept}.copy`, kept);
 }

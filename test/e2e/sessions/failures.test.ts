@@ -60,6 +60,7 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
     'mv d e; mv e/a e/b',
     'rm -r old; mv d old; mv old e',
     'rm -r old; mv d old; rm -r old',
+    'mv d e; touch -c e/a; rm e/a; chmod 400 e/b; touch -c e/b',
     'echo 4 > new; mv d/a new; echo 5 >> new',
   ])('an undo brings back renamed files that had no copies, and were of one size and time: %s', async (line) => {
     const p = await rig.project({ files: { 'd/a': '1', 'd/b': '2', 'old/a': '3' }, setup: 'touch -r d/a d/b old/a' });
@@ -67,6 +68,13 @@ describe.each(ACCOUNTS)('for $who,', ({ user }) => {
     await p.wrap(`for n in $(seq 210); do echo $n > n$n; done; ${line}`);
     expect(await p.undoSession()).toBe('undone');
     expect(p.person(TREE)).toBe(before);
+  });
+
+  test('an undo that removes one name of an unreadable file does not stop later changes', async () => {
+    const p = await rig.project();
+    await p.wrap('echo 1 > a; chmod 200 a; ln a b');
+    expect(await p.undoSession()).toBe('undone');
+    expect(await p.agent.writeFile({ target: 'c', content: '' })).toMatchObject({ error: null });
   });
 
   test('an undo takes an added attribute off', async () => {
