@@ -51,7 +51,7 @@ export async function inverseOfSteps(kept: KeptChanges, id: string): Promise<Cha
   if ('obstacles' in staged) throw laterWork(staged.obstacles[0]?.path ?? 'a file');
   if (staged.changeset.changes.length > 0) return staged.changeset;
   await staged.changeset.discard();
-  throw laterWork('each of its files');
+  throw new ActionError('CONFLICT', 'there is nothing to undo: that action only set times, or has been taken back');
 }
 
 /** Checks that all a swap left is unchanged, and finds what has since been `added` in a folder that it made. */
