@@ -61,7 +61,9 @@ describe.each(ACCOUNTS)('in a session, as $who', ({ user }) => {
 
   it('a wrapped program cannot keep a deletion by closing its folder', async () => {
     const project = await projectWith('sources src 30; save src');
-    await project.wrap('rm src/*; chmod 0 src; echo more >> README.md');
+    // One process does both, so that no round ends in between.
+    const wipe = `python3 -c "import glob, os; [os.remove(it) for it in glob.glob('src/*')]; os.chmod('src', 0)"`;
+    await project.wrap(`${wipe}; echo more >> README.md`);
     expect(project.person('git status --short')).toBe(' M README.md\n');
     expect((await project.holds()).length).toBe(1);
   });
