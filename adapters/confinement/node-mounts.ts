@@ -7,7 +7,9 @@ import { SYSTEM_FOLDERS } from './bubblewrap.ts';
 /** Bubblewrap's arguments that show Node.js, these folders of Bailiff's own code, and the libraries with these entry files. */
 export function nodeMounts(folders: readonly string[], libraries: readonly string[]): string[] {
   const node = realpathSync(process.execPath);
-  const own = [...folders, createRequire(import.meta.url).resolve('#package')];
+  const manifest = createRequire(import.meta.url).resolve('#package');
+  // The libraries are looked for beside the manifest, even if a link leads from there to where they lie.
+  const own = [...folders, manifest, join(manifest, '../node_modules')];
   const paths = new Set([join(node, '../../lib'), node, ...own, ...libraries.map(packagesFolder)]);
   const isOutsideSystem = (path: string) => !SYSTEM_FOLDERS.some((folder) => isWithin(folder, path));
   return [...paths].filter(isOutsideSystem).flatMap((path) => ['--ro-bind-try', path, path]);
