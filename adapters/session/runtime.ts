@@ -1,12 +1,15 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SessionRuntime } from '../../src/engine/sessions/runtime.ts';
+import { ActionError } from '../../src/protocol/errors.ts';
+import { OTHER_BUILD } from '../../src/protocol/version.ts';
 import { isProgram } from '../confinement/programs.ts';
 import { pacer } from '../paths/pace.ts';
 import { statAt } from '../paths/state.ts';
 import { TOOL_PATH } from '../paths/system-tool.ts';
 import { removeTree } from '../paths/trees.ts';
 import { readScripts } from '../sandbox/launch/scripts.ts';
+import { programsDigest } from '../sandbox/monitor/settings.ts';
 import { watchReads } from '../sandbox/read-watch.ts';
 import { InputSignal } from '../system/input-signal.ts';
 import { type Libc, loadLibc } from '../system/libc.ts';
@@ -26,10 +29,14 @@ export function sessionRuntime(
 ): SessionRuntime<LastingSandbox> {
   const { changesets, takenBack } = given;
   const scripts = readScripts(new URL('scripts/', import.meta.url));
+  const programs = programsDigest();
   let libc: Libc | undefined;
   let inputSignal: InputSignal | undefined;
   return {
-    open(order) {
+    async open(order) {
+      // The broker of another version may leave to its daemon a check that this one does not make.
+      if (programsDigest() !== programs)
+        throw new ActionError('SANDBOX_UNAVAILABLE', `${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
       libc ??= loadLibc();
       inputSignal ??= new InputSignal(libc);
       return LastingSandbox.open({ ...given, libc, inputSignal, scripts }, order);

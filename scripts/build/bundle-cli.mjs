@@ -1,7 +1,8 @@
 // Node.js spends longer on finding and linking several hundred modules than a command does on its work. So the command
-// line is also built as a few large files, which each command loads as it needs them.
+// line is also built as a few large parts, in an archive that src/cli/load-archive.ts reads.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join, relative, resolve } from 'node:path';
+import { basename, join, relative, resolve } from 'node:path';
+import { Script } from 'node:vm';
 import { build, transform } from 'esbuild';
 import { writeLicenses } from './licenses.mjs';
 
@@ -39,7 +40,7 @@ const ownModules = {
     // A module finds scripts and other files from where it was compiled to, and it is still there too.
     onLoad({ filter: /\.js$/ }, ({ path }) => {
       if (!path.startsWith(built)) return undefined;
-      const url = `(new URL(${JSON.stringify(relative(outdir, path))}, chunkUrl()).href)`;
+      const url = `(new URL(${JSON.stringify(relative(outdir, path))}, archiveUrl).href)`;
       return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url) };
     });
   },
@@ -62,19 +63,32 @@ const { metafile, outputFiles } = await build({
   write: false,
   plugins: [ownModules],
 });
-// Node.js loads a CommonJS file in a third of the time, and esbuild can split only into ES modules.
-mkdirSync(outdir, { recursive: true });
-for (const { path, text } of outputFiles) {
-  // Any other `import()` stays as it is, since it may be of an operator's own adapter.
-  const requiring = text.replace(/\bimport\(("\.\/[\w-]+\.cjs")\)/g, 'Promise.resolve().then(() => require($1))');
-  const { code } = await transform(requiring, {
-    format: 'cjs',
-    platform: 'node',
-    minifyWhitespace: true,
-    banner: "'use strict'; const chunkUrl = () => require('node:url').pathToFileURL(__filename);",
-  });
-  writeFileSync(path, code);
+const [index, contents] = [{}, []];
+let length = 0;
+function add(bytes) {
+  contents.push(bytes);
+  length += bytes.length;
+  return [length - bytes.length, bytes.length];
 }
-const entry = "process.getBuiltinModule('node:module').createRequire(import.meta.url)('./bundle/program.cjs')";
-writeFileSync(program, `export const { runCli } = ${entry};\n`);
+for (const { path, text } of outputFiles) {
+  // Any other `import()` is of a library or of an operator's own adapter.
+  const requiring = text
+    .replace(/\bimport\(("\.\/[\w-]+\.cjs")\)/g, 'Promise.resolve().then(() => require($1))')
+    .replace(/\bimport\(/g, 'importModule(');
+  // CommonJS loads in a third of the time, and esbuild can split only into ES modules.
+  const { code } = await transform(requiring, { format: 'cjs', platform: 'node', minifyWhitespace: true });
+  const source = `(function (module, exports, require, importModule, archiveUrl) {'use strict'; ${code}\n})`;
+  const filename = `./${basename(path)}`;
+  index[filename] = {
+    source: add(Buffer.from(source)),
+    compiled: add(new Script(source, { filename }).createCachedData()),
+  };
+}
+const [listing, listingLength] = [Buffer.from(JSON.stringify(index)), Buffer.alloc(4)];
+listingLength.writeUInt32LE(listing.length);
+mkdirSync(outdir, { recursive: true });
+writeFileSync(join(outdir, 'archive'), Buffer.concat([listingLength, listing, ...contents]));
 writeLicenses(metafile, built, outdir);
+
+const entry = "export const { runCli } = loadArchive(new URL('bundle/archive', import.meta.url), './program.cjs');";
+writeFileSync(program, `${readFileSync(join(built, 'src/cli/load-archive.js'), 'utf8')}\n${entry}\n`);

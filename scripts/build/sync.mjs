@@ -7,7 +7,6 @@ import { dirname, join } from 'node:path';
 
 const SOURCES = ['src', 'adapters', 'policies', 'scripts', 'package.json', 'package-lock.json', 'tsconfig.json'];
 const STAMP = 'dist/.built.json';
-const CHUNKS = 'src/cli/bundle/';
 
 function filesIn(folder) {
   if (!fs.existsSync(folder)) return [];
@@ -43,7 +42,6 @@ async function isFresh() {
 }
 
 async function sync(built, sources) {
-  const { chunks: lastChunks = [] } = readStamp();
   fs.rmSync(STAMP, { force: true });
   const [fresh, old] = [filesIn(built), new Set(filesIn('dist'))];
   // New files go first, so that none is imported before it is there.
@@ -54,11 +52,10 @@ async function sync(built, sources) {
     fs.mkdirSync(dirname(to), { recursive: true });
     fs.renameSync(from, to);
   }
-  // A command that is running may yet import a part of the build that it began with.
-  for (const path of [...lastChunks, 'manifest.json']) old.delete(path);
+  old.delete('manifest.json');
   for (const path of old) fs.rmSync(join('dist', path), { force: true });
   (await manifest()).writeManifest();
-  fs.writeFileSync(STAMP, JSON.stringify({ sources, chunks: fresh.filter((path) => path.startsWith(CHUNKS)) }));
+  fs.writeFileSync(STAMP, JSON.stringify({ sources }));
 }
 
 const [first, second] = process.argv.slice(2);

@@ -1,17 +1,11 @@
 import { hash } from 'node:crypto';
-import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { BailiffError } from '../protocol/errors.ts';
 
 const TOP = fileURLToPath(new URL('../../..', import.meta.url));
 const MANIFEST = join(TOP, 'dist', 'manifest.json');
-
-/** What to say of a daemon whose `buildId` is not this installation's. */
-export const OTHER_BUILD = {
-  detail: 'the running daemon is of another version of Bailiff',
-  remedy: 'run `bailiff stop` once its sessions have ended, and the next session starts this one',
-};
 
 function digestOf(path: string): string | undefined {
   try {
@@ -36,7 +30,9 @@ export function writeManifest(): void {
 
 /** It differs whenever one of Bailiff's own files does, so it tells a daemon that was started before an upgrade. */
 export function buildId(): string | undefined {
-  return digestOf('dist/manifest.json');
+  if (!existsSync(MANIFEST)) return undefined;
+  // The archive is made from the other files, and V8's compiled code in it differs between two builds of them.
+  return hash('sha256', readFileSync(MANIFEST, 'utf8').replace(/^.*bundle\/archive.*$/m, ''));
 }
 
 /** Throws if one of Bailiff's own files is not as it was built. Gives the number that it checked. */

@@ -1,5 +1,9 @@
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
+import { CLI, ORDINARY_ID } from './cli.ts';
 
 /** A person at one tmux pane. `tmux` runs a tmux command, and gives what it prints. */
 export function personAt(tmux) {
@@ -36,4 +40,19 @@ export function personAt(tmux) {
     },
   };
   return person;
+}
+
+/** Starts `wrap` in tmux, as an ordinary user. `printed` is every byte that the terminal has been sent. */
+export async function wrapInTmux(site, folder, program = 'env PS1=in: bash --norc') {
+  const ids = process.getuid() === 0 ? { uid: ORDINARY_ID, gid: ORDINARY_ID } : {};
+  const env = { PATH: process.env.PATH, LANG: 'C.UTF-8', SHELL: '/bin/bash', PS1: 'out:', ...site.env };
+  const socket = `${site.userHome}/tmux-${randomBytes(3).toString('hex')}`;
+  const options = { cwd: folder, env, encoding: 'utf8', ...ids };
+  const person = personAt((...args) => execFileSync('tmux', ['-u', '-f', '/dev/null', '-S', socket, ...args], options));
+  person.tmux('new-session', '-d', '-x', '100', '-y', '24', 'bash --norc');
+  onTestFinished(() => void person.tmux('kill-server'));
+  person.tmux('pipe-pane', `cat > ${socket}.out`);
+  person.press(`seq 100 130; ${process.execPath} ${site.main ?? CLI} wrap -- ${program}; echo "code $?"`, 'Enter');
+  if (program.includes('PS1')) await person.shows(/^in:/m);
+  return { ...person, printed: () => readFileSync(`${socket}.out`, 'latin1') };
 }

@@ -1,5 +1,6 @@
 // What a session's monitor is started with, and the sandbox in which its broker runs.
-import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { type BrokerSettings, DESCRIPTORS, JOURNAL, MONITOR_SOCKET } from '../../broker/messages.ts';
@@ -16,6 +17,12 @@ import { MONITOR_SETTINGS, type MonitorSettings } from './messages.ts';
 const NODE_OPTIONS = ['--v8-pool-size=1'];
 
 const require = createRequire(import.meta.url);
+const [BROKER, MONITOR] = ['#built/adapters/broker/main.cjs', '#built/adapters/sandbox/monitor/main.cjs'];
+
+/** It changes when an upgrade replaces either program. */
+export function programsDigest(): string {
+  return [BROKER, MONITOR].map((program) => hash('sha256', readFileSync(require.resolve(program)))).join();
+}
 
 export interface MonitorParts extends Pick<MonitorSettings, 'session' | 'live' | 'extended'> {
   readonly layout: Layout & { readonly session: SessionLayout };
@@ -30,7 +37,7 @@ export function prepareMonitor({ layout, bubblewrap, folder, ...parts }: Monitor
   const { journal, maxKeptBytes } = layout.session.broker;
   const roots = { root: layout.root, gitFolder: layers[1]?.folder };
   const switchesUser = account.uid !== machine.account.uid;
-  const [node, program] = [realpathSync(process.execPath), require.resolve('#built/adapters/broker/main.cjs')];
+  const [node, program] = [realpathSync(process.execPath), require.resolve(BROKER)];
   const settings: BrokerSettings = { roots, account, switchesUser, maxKeptBytes };
   const meeting = dirname(MONITOR_SOCKET);
   const broker = [
@@ -49,5 +56,5 @@ export function prepareMonitor({ layout, bubblewrap, folder, ...parts }: Monitor
   writeFileSync(join(folder, 'broker-command'), `${broker.join('\0')}\0`);
   writeFileSync(join(folder, 'broker-filter'), systemCallFilter());
   writeFileSync(join(folder, MONITOR_SETTINGS), JSON.stringify({ ...parts, roots, journal } satisfies MonitorSettings));
-  return [node, ...NODE_OPTIONS, require.resolve('#built/adapters/sandbox/monitor/main.cjs')];
+  return [node, ...NODE_OPTIONS, require.resolve(MONITOR)];
 }

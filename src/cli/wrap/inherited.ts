@@ -1,9 +1,12 @@
 // What a program takes from the shell that starts it, and a session would otherwise take from the daemon.
 import { constants, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 
 const ACCESS = 3;
+/** This process keeps the archive of its own code open. An upgrade may just have removed it, which the kernel adds to its name. */
+const OWN_ARCHIVE = fileURLToPath(new URL('../bundle/archive', import.meta.url));
 
 /** Call it before this process opens any file of its own. `folder` is the real path of the working folder. */
 export function inheritance(folder: string): Inheritance {
@@ -54,6 +57,7 @@ function givenDescriptors(): Inheritance['descriptors'] {
     return isStream ? [{ number: Number(name), leadsTo, is_output: (flags & ACCESS) === constants.O_WRONLY }] : [];
   });
   const isOwn = (one: (typeof all)[number]) =>
+    one.leadsTo?.startsWith(OWN_ARCHIVE) ||
     all.some((other) => other.leadsTo === one.leadsTo && other.is_output !== one.is_output);
   return all
     .filter((it) => it.number > 2 && it.number < 256 && !isOwn(it))

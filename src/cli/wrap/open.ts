@@ -1,11 +1,14 @@
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { buildId } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapOpened } from '../../engine/sessions/wrap.ts';
+import { findAddress } from '../../home/address.ts';
 import type { Home } from '../../home/paths.ts';
-import { messageOf } from '../../protocol/errors.ts';
+import { BailiffError, errnoOf, messageOf } from '../../protocol/errors.ts';
 import { notShown } from '../../protocol/not-shown.ts';
 import { isWithin } from '../../protocol/text/is-within.ts';
+import { OTHER_BUILD } from '../../protocol/version.ts';
 import { visible } from '../../protocol/visible.ts';
 import type { Connection } from '../invocation.ts';
 import { workspaceFor, workspaceToShare } from './workspace.ts';
@@ -68,10 +71,15 @@ export async function openSession(
     write,
     max_tokens: maxTokens,
   };
+  const ofBuild = findAddress(home).build === buildId() ? undefined : `${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`;
   const opened = await connection.call<WrapOpened>('wrap.open', request).catch(async (error) => {
     await finish();
-    throw error;
+    // An earlier daemon that has started this version's programs can only say that they failed.
+    throw ofBuild && errnoOf(error) === 'SANDBOX_UNAVAILABLE'
+      ? new BailiffError('SANDBOX_UNAVAILABLE', ofBuild)
+      : error;
   });
+  if (ofBuild) tell(ofBuild);
   const left = await hosted
     ?.follow((hosts as NonNullable<typeof hosts>).noteJudge(connection, opened.id))
     .catch(async (error) => {

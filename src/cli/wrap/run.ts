@@ -1,6 +1,5 @@
 import { realpathSync } from 'node:fs';
 import type { Transform } from 'node:stream';
-import { buildId, OTHER_BUILD } from '../../daemon/manifest.ts';
 import type { Inheritance } from '../../engine/sessions/runtime.ts';
 import type { WrapEvent, WrapOpened } from '../../engine/sessions/wrap.ts';
 import { BailiffError, errnoOf } from '../../protocol/errors.ts';
@@ -50,8 +49,7 @@ async function runInFolder(
   const folder = realpathSync(options.folder ?? process.cwd());
   requireProjectFolder(folder);
   const inherited = inheritance(folder);
-  const daemon = await ensureDaemon(invocation);
-  if (daemon.build !== buildId()) tell(`${OTHER_BUILD.detail}; ${OTHER_BUILD.remedy}`);
+  await ensureDaemon(invocation);
   return withConnection(invocation, async (connection) => {
     const opened = await openSession(connection, options, { home: invocation.home, folder, inherited, tell });
     // A host's hooks give the daemon what each tool printed.

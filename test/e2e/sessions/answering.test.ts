@@ -1,33 +1,17 @@
 // A person sees and answers a session's holds at the terminal where `wrap` runs.
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { processesNaming } from '../../adapters/shell/rig.ts';
-import { CLI, ORDINARY_ID } from '../../support/cli.ts';
-import { personAt } from '../../support/tmux.ts';
+import { wrapInTmux } from '../../support/tmux.ts';
 import { sessionRig } from './rig.ts';
 
 const CI = '.github/workflows/ci.yml';
 const SETUP = 'mkdir -p .github/workflows';
-let servers = 0;
 
-/** Starts `wrap` in tmux. `printed` is every byte that the terminal has been sent. */
-async function atTerminal(rig, p, program = 'env PS1=in: bash --norc') {
-  const ids = process.getuid() === 0 ? { uid: ORDINARY_ID, gid: ORDINARY_ID } : {};
-  const env = { PATH: process.env.PATH, LANG: 'C.UTF-8', SHELL: '/bin/bash', PS1: 'out:', ...rig.site.env };
-  const socket = `${rig.site.userHome}/tmux-${++servers}`;
-  const options = { cwd: p.root, env, encoding: 'utf8', ...ids };
-  const person = personAt((...args) => execFileSync('tmux', ['-u', '-f', '/dev/null', '-S', socket, ...args], options));
-  person.tmux('new-session', '-d', '-x', '100', '-y', '24', 'bash --norc');
-  onTestFinished(() => void person.tmux('kill-server'));
-  person.tmux('pipe-pane', `cat > ${socket}.out`);
-  person.press(`seq 100 130; ${process.execPath} ${CLI} wrap -- ${program}; echo "code $?"`, 'Enter');
-  if (program.includes('PS1')) await person.shows(/^in:/m);
-  return { ...person, printed: () => readFileSync(`${socket}.out`, 'latin1') };
-}
+const atTerminal = (rig, p, program) => wrapInTmux(rig.site, p.root, program);
 
 describe('at the terminal', () => {
   const rig = sessionRig({ user: true });

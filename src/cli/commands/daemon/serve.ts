@@ -24,8 +24,6 @@ export function define(command: Command): void {
     const { store, socket, listen, rateLimit: rate_limit, insecureListen: insecure_listen } = options;
     const read = () => loadSettings(home, { store, socket, listen, rate_limit, insecure_listen });
     const settings = read();
-    // By default V8 lets garbage reach several times what is live, and large outputs are nearly all garbage.
-    setFlagsFromString('--heap-growing-percent=20');
     // The handlers stay, so that a second signal cannot cut the recording short.
     const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
     // The daemon outlives whoever reads its output.
@@ -36,6 +34,9 @@ export function define(command: Command): void {
     const starting = startDaemon(home, settings, journal);
     process.on('SIGHUP', () => starting.then((daemon) => daemon.reload(read())).catch(report));
     const { stop, reload: _reload, ...address } = await starting;
+    // By default V8 lets garbage reach several times what is live, and large outputs are nearly all garbage. Once a flag
+    // has changed, V8 ignores code that was compiled ahead, so this waits until the daemon has loaded.
+    setFlagsFromString('--heap-growing-percent=20');
     print(address, () => `Bailiff is listening on ${address.socket} and ${address.url}`);
     notifyManager('READY=1', report);
     const watchdog = startWatchdog(report);
