@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, fstatSync, openSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { makeHome } from '../../home/make-home.ts';
 import type { Home } from '../../home/paths.ts';
 import { BailiffError } from '../../protocol/errors.ts';
 import type { Invocation } from '../invocation.ts';
@@ -9,7 +10,7 @@ import { OWN_PROGRAM } from '../own-command.ts';
 import { answers, type RunningDaemon, runningDaemon } from './running-daemon.ts';
 
 const PATIENCE_MS = 120_000;
-const POLL_MS = 25;
+const POLL_MS = 10;
 const MAX_OUTPUT_BYTES = 4 * 2 ** 20;
 
 export interface EnsuredDaemon extends RunningDaemon {
@@ -44,8 +45,7 @@ interface Launch {
 }
 
 async function launchDaemon(home: Home, store = process.env.BAILIFF_STORE): Promise<Launch> {
-  // This makes the home, or says why it cannot be used.
-  (await import('../../daemon/claim-home.ts')).claimHome(home)?.();
+  makeHome(home);
   const { BAILIFF_SOCKET: socket } = process.env;
   const env = {
     ...process.env,
