@@ -2,18 +2,19 @@ import { conditionCompiler } from '../rules/condition.ts';
 import { compileRule, type Rule } from '../rules/rule.ts';
 import { asMeant, kindsIn, type Reports, readingsOf } from './as-meant.ts';
 import { exceptionsByRule, idOf, type Part } from './exceptions.ts';
+import { isPreset, type PresetCache } from './presets.ts';
 import type { RuleSpec } from './schema.ts';
 import type { KeyPath } from './source.ts';
 
 /** The rules of all the files, each with the exceptions that were made to it. The policy's own file comes first. */
-export function compileRules(parts: readonly Part[], isTyped: (part: Part) => boolean, reports: Reports): Rule[] {
+export function compileRules(parts: readonly Part[], { compiled }: PresetCache, reports: Reports): Rule[] {
   const { problems } = reports;
   const compileCondition = conditionCompiler();
   const excepted = exceptionsByRule(parts, problems);
 
-  function compile(part: Part, written: RuleSpec, index: number, id: string): Rule[] {
+  function compile(part: Part, isTyped: boolean, written: RuleSpec, index: number, id: string): Rule[] {
     const placeOf = (path: KeyPath) => part.placeOf(['rules', index, ...path]);
-    const meant = isTyped(part) ? asMeant(written, placeOf, reports) : written;
+    const meant = isTyped ? asMeant(written, placeOf, reports) : written;
     const tightens = written.decision === 'allow' || written.decision === 'redirect';
     const exceptions = (excepted.get(written) ?? []).flatMap(({ pattern, place }) =>
       [pattern, ...readingsOf(pattern, kindsIn(written), tightens, place, reports)].map((it) => ({
@@ -40,7 +41,7 @@ export function compileRules(parts: readonly Part[], isTyped: (part: Part) => bo
   }
 
   return parts.flatMap((part) => {
-    const lines = new Map<string, number>();
+    const [lines, isOfPreset] = [new Map<string, number>(), isPreset(part.file)];
     return (part.spec.rules ?? []).flatMap((written, index) => {
       const place = part.placeOf(['rules', index]);
       const id = idOf(written, index, part.file, part === parts[0]);
@@ -49,7 +50,11 @@ export function compileRules(parts: readonly Part[], isTyped: (part: Part) => bo
         problems.push({ ...place, cause, suggestion: 'Give each rule an id of its own.' });
       }
       lines.set(id, place.line);
-      return compile(part, written, index, id);
+      const isShared = isOfPreset && part !== parts[0] && !excepted.has(written);
+      const known = isShared ? compiled.get(written) : undefined;
+      const rules = known ?? compile(part, part.format === 'bailiff' && !isOfPreset, written, index, id);
+      if (isShared && rules.length > 0) compiled.set(written, rules);
+      return rules;
     });
   });
 }

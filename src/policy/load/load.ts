@@ -7,11 +7,11 @@ import { signalSettingsOf } from '../../signals/settings.ts';
 import { readAnyFormat } from '../formats/detect.ts';
 import type { Policy } from '../policy.ts';
 import { weightOf } from '../rules/rule.ts';
-import { indexRules } from '../rules/rule-index.ts';
+import { indexRules, type RuleIndex } from '../rules/rule-index.ts';
 import { compileRules } from './compile.ts';
 import type { Part } from './exceptions.ts';
 import { pasteMarkIn } from './pasted.ts';
-import { isPreset, presetFolder, presetNames } from './presets.ts';
+import { isPreset, PRESET_FOLDER, PresetCache, presetNames } from './presets.ts';
 import { type Place, type Problem, suggestAmong } from './problem.ts';
 import { lackOfRoomToCompile } from './room.ts';
 import { splitSignature } from './signature.ts';
@@ -29,10 +29,11 @@ interface Gathered {
   readonly files: string[];
   readonly parts: (Part & { readonly digest: string; readonly text: string })[];
   readonly problems: Problem[];
+  readonly cache: PresetCache;
 }
 
-export function loadPolicy(file: string): Loaded {
-  return load(resolve(file), undefined);
+export function loadPolicy(file: string, cache?: PresetCache): Loaded {
+  return load(resolve(file), undefined, cache);
 }
 
 /** Loads `content` as if it were saved in `file`, which gives its name, and the folder that `extends` starts from. */
@@ -40,8 +41,8 @@ export function loadPolicyText(content: string | Uint8Array, file: string): Load
   return load(resolve(file), typeof content === 'string' ? Buffer.from(content) : content);
 }
 
-function load(file: string, content: Uint8Array | undefined): Loaded {
-  const gathered: Gathered = { files: [], parts: [], problems: [] };
+function load(file: string, content: Uint8Array | undefined, cache = new PresetCache()): Loaded {
+  const gathered: Gathered = { files: [], parts: [], problems: [], cache };
   gather(gathered, file, { file, line: 1, column: 1 }, [], content);
   const { files, parts, problems } = gathered;
   const weight = parts
@@ -56,12 +57,13 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
   const notes = parts.flatMap((part) => part.notes ?? []);
   // With a file unread, an exception to one of its rules would be reported as well, and wrongly.
   const readable = problems.length > 0 ? parts.map((it) => ({ ...it, spec: { ...it.spec, exceptions: [] } })) : parts;
-  const rules = compileRules(readable, (it) => it.format === 'bailiff' && !isPreset(it.file), { problems, notes });
+  const rules = compileRules(readable, cache, { problems, notes });
   const [own] = parts;
   if (!own || problems.length > 0) return { problems, files };
   const { body, signature } = splitSignature(own.text);
   const extended = parts.slice(1).filter((part) => !isPreset(part.file));
   const texts = [body, ...extended.map(({ text }) => text)].map((text) => text.replaceAll('\r\n', '\n'));
+  let index: RuleIndex | undefined;
   const policy: Policy = {
     format: own.format,
     mode: own.spec.mode ?? 'enforce',
@@ -70,11 +72,15 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
     files,
     specs: parts.map(({ spec }) => spec),
     rules,
-    index: indexRules(rules),
+    // A daemon loads the policy of every workspace, and most of them decide nothing that day.
+    get index() {
+      index ??= indexRules(rules);
+      return index;
+    },
     untrusted: rules.filter(({ spec }) => spec.untrusted),
     signals: signalSettingsOf(parts.map(({ spec }) => spec.signals)),
     opa: parts.find(({ spec }) => spec.opa)?.spec.opa,
-    examples: (own.spec.tests ?? []).map((example, index) => ({ ...example, place: own.placeOf(['tests', index]) })),
+    examples: (own.spec.tests ?? []).map((example, at) => ({ ...example, place: own.placeOf(['tests', at]) })),
     notes,
     delegations: new Map(parts.flatMap(({ delegations }) => [...(delegations ?? [])])),
     signature,
@@ -84,7 +90,7 @@ function load(file: string, content: Uint8Array | undefined): Loaded {
 }
 
 function gather(gathered: Gathered, file: string, namedAt: Place, within: string[], content?: Uint8Array): void {
-  const { files, parts, problems } = gathered;
+  const { files, parts, problems, cache } = gathered;
   if (within.includes(file)) {
     problems.push({ ...namedAt, cause: `${file} extends itself`, suggestion: 'Remove it from "extends".' });
     return;
@@ -101,11 +107,13 @@ function gather(gathered: Gathered, file: string, namedAt: Place, within: string
     problems.push({ ...namedAt, ...explainUnread(file, error, within.length > 0) });
     return;
   }
-  const part = readAnyFormat(file, text);
+  const known = cache.parsed.get(file);
+  const part = known?.text === text ? known.part : readAnyFormat(file, text);
   if ('problems' in part) {
     problems.push(...pasteMarkIn(file, text, part.problems), ...part.problems);
     return;
   }
+  if (isPreset(file)) cache.parsed.set(file, { text, part });
   const extended: string[] = [];
   parts.push({ ...part, digest: sha256(bytes), text, file, extended });
   for (const [index, name] of (part.spec.extends ?? []).entries()) {
@@ -115,7 +123,7 @@ function gather(gathered: Gathered, file: string, namedAt: Place, within: string
       const suggestion = `${suggestAmong(name, presets)} For a file, write ./${name}.yaml.`;
       problems.push({ ...place, cause: `there is no preset "${name}"`, suggestion });
     } else {
-      const target = presets ? join(presetFolder(), `${name}.yaml`) : resolve(dirname(file), name);
+      const target = presets ? join(PRESET_FOLDER, `${name}.yaml`) : resolve(dirname(file), name);
       extended.push(target);
       gather(gathered, target, place, [...within, file]);
     }

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import type { FSWatcher } from 'chokidar';
 import type { AuditLog } from '../../audit/log.ts';
 import { describeProblem, loadPolicy } from '../../policy/load/load.ts';
-import { isPreset } from '../../policy/load/presets.ts';
+import { isPreset, PresetCache } from '../../policy/load/presets.ts';
 import type { Policy } from '../../policy/policy.ts';
 import { isRefusal, type Refusal, refuse } from '../../protocol/errors.ts';
 import { stampOf } from '../../protocol/file-stamp.ts';
@@ -30,6 +30,7 @@ export class Policies {
   readonly #loaded = new Map<string, Loaded>();
   /** By workspace, the digest or the problem that the log last heard of. */
   readonly #recorded: Map<string, string>;
+  readonly #presets = new PresetCache();
   readonly #signatures: PolicySignatures | undefined;
   #watcher: FSWatcher | undefined;
 
@@ -48,7 +49,7 @@ export class Policies {
   current(workspace: Workspace): Policy | Refusal {
     let loaded = this.#loaded.get(workspace.root);
     if (loaded?.policyFile !== workspace.policyFile || !isUnchanged(loaded)) {
-      loaded = load(workspace.policyFile, loaded?.watched ?? [workspace.policyFile]);
+      loaded = load(workspace.policyFile, this.#presets, loaded?.watched ?? [workspace.policyFile]);
       this.#loaded.set(workspace.root, loaded);
       this.#watcher?.add([...loaded.files]);
     }
@@ -97,14 +98,14 @@ export class Policies {
   }
 }
 
-function load(policyFile: string, expected: readonly string[], retries = 3): Loaded {
+function load(policyFile: string, presets: PresetCache, expected: readonly string[], retries = 3): Loaded {
   // Taken before reading, so that a save during the load shows as a change next time.
   const stamp = stampsOf(expected);
   const fresh = { bytes: bytesOf(expected), until: performance.now() + STAMP_GRAIN_MS };
-  const outcome = loadPolicy(policyFile);
+  const outcome = loadPolicy(policyFile, presets);
   const files = [...new Set([policyFile, ...('policy' in outcome ? outcome.policy.files : outcome.files)])];
   const watched = files.filter((file) => file === policyFile || !isPreset(file));
-  if (retries > 0 && watched.join('\0') !== expected.join('\0')) return load(policyFile, watched, retries - 1);
+  if (retries > 0 && watched.join('\0') !== expected.join('\0')) return load(policyFile, presets, watched, retries - 1);
   if ('policy' in outcome) return { policyFile, policy: outcome.policy, files, watched, stamp, fresh };
   const causes = outcome.problems.slice(0, 3).map(describeProblem).join('; ');
   const policy = refuse('POLICY_UNAVAILABLE', `nothing is allowed until the policy is mended: ${causes}`);

@@ -4,16 +4,16 @@ import { describe, expect, test } from 'vitest';
 import { ownFetch } from '../../../src/daemon/own-fetch.ts';
 import { decide } from '../../../src/policy/decide/decide.ts';
 import { loadPolicy } from '../../../src/policy/load/load.ts';
-import { presetFolder } from '../../../src/policy/load/presets.ts';
+import { PRESET_FOLDER } from '../../../src/policy/load/presets.ts';
 import { runExamples } from '../../../src/policy/tools/examples.ts';
 
 const preset = (name) => {
-  const loaded = loadPolicy(join(presetFolder(), name));
+  const loaded = loadPolicy(join(PRESET_FOLDER, name));
   if (loaded.problems) throw new Error(JSON.stringify(loaded.problems));
   return loaded.policy;
 };
 
-test.each(readdirSync(presetFolder()).filter((name) => name.endsWith('.yaml')))(
+test.each(readdirSync(PRESET_FOLDER).filter((name) => name.endsWith('.yaml')))(
   '%s passes its own tests',
   async (name) => {
     const results = await runExamples(preset(name), ownFetch());

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { STRICTNESS } from '../../../src/policy/decide/merge.ts';
-import { presetFolder } from '../../../src/policy/load/presets.ts';
+import { PRESET_FOLDER } from '../../../src/policy/load/presets.ts';
 import { rulesMatching } from '../../../src/policy/rules/rule-index.ts';
 import { subjectOf } from '../../../src/policy/rules/subject.ts';
 import { judgementOf } from '../../../src/policy/tools/examples.ts';
@@ -119,7 +119,7 @@ test('an allow rule that is reported as overridden never allows anything', () =>
 });
 
 test('no bytes crash the loader: they give a policy, or problems with a place', () => {
-  const sample = readFileSync(join(presetFolder(), 'read-only.yaml'));
+  const sample = readFileSync(join(PRESET_FOLDER, 'read-only.yaml'));
   const insert = one(...'*&!|>{}[]:,-?#%@"\'\n\t\0', '<<: ', '&a [*a]', '__proto__: ', '!!binary ', '!!set ', '---\n');
   const damaged = fc
     .tuple(fc.nat(sample.length), fc.nat(20), insert)

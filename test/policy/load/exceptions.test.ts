@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { termsFor } from '../../../src/policy/decide/terms.ts';
 import { describeProblem, loadPolicy } from '../../../src/policy/load/load.ts';
+import { PresetCache } from '../../../src/policy/load/presets.ts';
 import { addException, starterPolicy } from '../../../src/policy/tools/edit.ts';
 import { judgementOf } from '../../../src/policy/tools/examples.ts';
 import { explain } from '../../../src/policy/tools/explain.ts';
@@ -96,4 +97,16 @@ test('one is added to a file once, and the comments stay', () => {
   expect(() => addException(file, 'nothing', ['a'])).toThrow(/nothing was changed.*inherits no rule/);
   expect(readFileSync(file, 'utf8').startsWith(text)).toBe(true);
   expect(loadPolicy(file).policy.specs[0].exceptions).toEqual([DEV, { ...DEV, resource: ['ca.pem'] }]);
+});
+
+test.each([
+  ['first', ['excepting', 'plain']],
+  ['last', ['plain', 'excepting']],
+])('policies share the rules of a preset, but not an exception of the one that is loaded %s', (_, order) => {
+  const [cache, specs] = [new PresetCache(), { plain: coding([]), excepting: coding([DEV]) }];
+  const load = (name) =>
+    loadPolicy(join(scratch({ 'own.yaml': JSON.stringify({ version: 1, ...specs[name] }) }), 'own.yaml'), cache).policy;
+  const { plain, excepting } = Object.fromEntries(order.map((name) => [name, load(name)]));
+  expect([plain, excepting].map((policy) => ask(policy, { read: '.env.dev' }).decision)).toEqual(['deny', 'allow']);
+  expect(plain.rules.filter((rule) => !excepting.rules.includes(rule)).map(({ id }) => id)).toEqual([DEV.rule]);
 });

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadPolicy } from '../../../src/policy/load/load.ts';
-import { presetFolder } from '../../../src/policy/load/presets.ts';
+import { PRESET_FOLDER } from '../../../src/policy/load/presets.ts';
 import { jsonSchema } from '../../../src/policy/load/schema.ts';
 import { scratch } from '../../support/scratch.ts';
 import { ask, policyOf, problemsOf } from '../asking.ts';
@@ -105,5 +105,5 @@ describe('extends', () => {
 });
 
 test('the published JSON Schema is what `bailiff policy schema` prints', () => {
-  expect(JSON.parse(readFileSync(join(presetFolder(), 'policy.schema.json'), 'utf8'))).toEqual(jsonSchema());
+  expect(JSON.parse(readFileSync(join(PRESET_FOLDER, 'policy.schema.json'), 'utf8'))).toEqual(jsonSchema());
 });
