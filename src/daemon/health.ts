@@ -13,6 +13,7 @@ import { storedKey } from '../identity/keys.ts';
 import { stateOf } from '../identity/lifetime.ts';
 import { termsFor } from '../policy/decide/terms.ts';
 import { describeProblem, loadPolicy } from '../policy/load/load.ts';
+import { PresetCache } from '../policy/load/presets.ts';
 import type { Check } from '../protocol/check.ts';
 import { messageOf } from '../protocol/errors.ts';
 import { OTHER_BUILD } from '../protocol/version.ts';
@@ -56,6 +57,7 @@ export async function checkHealth(
   const address = findAddress(home);
   let settings: Settings | undefined;
   let workspaces: Workspace[] = [];
+  const presets = new PresetCache();
 
   await attempt('code', () => [
     { name: 'code', status: 'ok', detail: `${checkInstalledFiles()} files are as they were built` },
@@ -84,7 +86,7 @@ export async function checkHealth(
       await opened.close();
     }
   });
-  for (const workspace of workspaces) await attempt('workspace', () => [checkWorkspace(workspace)]);
+  for (const workspace of workspaces) await attempt('workspace', () => [checkWorkspace(workspace, presets)]);
   for (const { root } of workspaces) await attempt('hooks', () => checkHooks(root));
   const running = await isAnswering(address.socket);
   const pid = running ? address.pid : undefined;
@@ -112,8 +114,9 @@ export async function checkHealth(
 /** Tries a command in each workspace that is sound. `checkWorkspace` reports the others. */
 async function checkCommands(home: Home, settings: Settings, workspaces: Workspace[], pid?: number): Promise<Check[]> {
   const folder = realFolder(home.folder) ?? home.folder;
+  const presets = new PresetCache();
   const trials = workspaces.flatMap((workspace) => {
-    const loaded = loadPolicy(workspace.policyFile);
+    const loaded = loadPolicy(workspace.policyFile, presets);
     if (realFolder(workspace.root) !== workspace.root || !('policy' in loaded)) return [];
     const otherRoots = workspaces.filter((other) => other !== workspace).map(({ root }) => root);
     const scope = { workspace, base: '.', home: folder, policyFiles: loaded.policy.files, otherRoots };
@@ -153,7 +156,7 @@ async function checkKey(home: Home, store: Store, actor: string): Promise<Check[
   ];
 }
 
-function checkWorkspace({ root, policyFile }: Workspace): Check {
+function checkWorkspace({ root, policyFile }: Workspace, presets: PresetCache): Check {
   const name = 'workspace';
   if (realFolder(root) !== root) {
     return {
@@ -163,7 +166,7 @@ function checkWorkspace({ root, policyFile }: Workspace): Check {
       remedy: `put it back, or run \`bailiff forget ${root}\``,
     };
   }
-  const loaded = loadPolicy(policyFile);
+  const loaded = loadPolicy(policyFile, presets);
   if (!('policy' in loaded)) {
     const detail = loaded.problems.slice(0, 3).map(describeProblem).join('; ');
     return { name, status: 'fail', detail, remedy: `mend ${policyFile}; every proposal is denied until then` };

@@ -1,11 +1,14 @@
 import { appendFileSync, closeSync, createReadStream, openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ActionError, errnoOf } from '../../../src/protocol/errors.ts';
+import { readAt } from '../../paths/content.ts';
 import type { Pace } from '../../paths/pace.ts';
 import type { State } from '../../paths/state.ts';
 import type { Roots } from '../../paths/walker.ts';
 
 const FORMAT = 1;
+/** Enough for the two longest paths, with every character escaped. */
+const MAX_HEADER_BYTES = 64 * 1024;
 const WRITE_CHARACTERS = 64 * 1024;
 
 /** One path whose entry is replaced whole. Each list is a scan of that path, and is empty if nothing is there. */
@@ -96,24 +99,36 @@ export async function readManifest(file: string): Promise<Manifest | undefined> 
   return undefined;
 }
 
+/** Every stored header is read every few minutes, and a stream would take ten times as long over each. */
 export async function readHeader(file: string): Promise<ManifestHeader | undefined> {
-  for await (const row of readRows(file)) return row[0] === 'heading' ? row[1] : undefined;
-  return undefined;
+  try {
+    const start = await readAt(file, MAX_HEADER_BYTES);
+    const row = rowOf(start.toString('utf8', 0, start.indexOf('\n')));
+    return row[0] === 'heading' ? row[1] : undefined;
+  } catch (error) {
+    if (!isMissingOrCut(error)) throw error;
+    return undefined;
+  }
 }
 
 async function* readRows(file: string): AsyncGenerator<Row> {
   const input = createReadStream(file, { highWaterMark: 32 * 1024 });
   try {
-    for await (const line of createInterface({ input })) {
-      const row: Row = JSON.parse(line);
-      if (row[0] === 'heading' && row[1].format !== FORMAT) {
-        throw new ActionError('IO_ERROR', `a stored changeset has format ${row[1].format}; upgrade Bailiff to use it`);
-      }
-      yield row;
-    }
+    for await (const line of createInterface({ input })) yield rowOf(line);
   } catch (error) {
-    if (!(error instanceof SyntaxError) && errnoOf(error) !== 'ENOENT') throw error;
+    if (!isMissingOrCut(error)) throw error;
   } finally {
     input.destroy();
   }
+}
+
+function rowOf(line: string): Row {
+  const row: Row = JSON.parse(line);
+  if (row[0] === 'heading' && row[1].format !== FORMAT)
+    throw new ActionError('IO_ERROR', `a stored changeset has format ${row[1].format}; upgrade Bailiff to use it`);
+  return row;
+}
+
+function isMissingOrCut(error: unknown): boolean {
+  return error instanceof SyntaxError || errnoOf(error) === 'ENOENT';
 }

@@ -1,4 +1,5 @@
 import { steadyNow } from '../../../src/protocol/steady-clock.ts';
+import { pacer } from '../../paths/pace.ts';
 import type { ChangesetFolder, PhaseFolders } from '../changeset/folder.ts';
 import { readHeader } from '../changeset/manifest.ts';
 import { dropBuildOutput } from './drop-output.ts';
@@ -60,8 +61,9 @@ export class Retention {
 
   /** Newest first. */
   async #list(): Promise<Kept[]> {
-    const kept: Kept[] = [];
+    const [kept, pace] = [[] as Kept[], pacer()];
     for (const changeFolder of await this.#phases.all('undo')) {
+      await pace();
       if (this.#closed) return [];
       // What cannot be read, such as a later version's format, is left alone.
       const header = await readHeader(changeFolder.manifestFile).catch(() => null);
