@@ -2,19 +2,29 @@ import { loadLibc, type SystemCall } from './libc.ts';
 
 /** Less than this is not worth a search of the heap. */
 const MIN_CHANGE_BYTES = 1 << 20;
+const [M_TRIM_THRESHOLD, M_MMAP_THRESHOLD] = [-1, -3];
 
-/** Gives a function that hands freed memory back to the system. The GNU C library keeps all but the top of its heap. */
+/**
+ * Gives a function that hands freed memory back to the system, which the GNU C library does only for the top of each
+ * thread's heap. Call this early: once a large block has been freed, that library keeps many megabytes of each top too.
+ */
 export function memoryTrimmer(): () => void {
-  let trim: SystemCall | undefined;
+  let trim: SystemCall;
+  try {
+    const libc = loadLibc();
+    trim = libc.declare('int malloc_trim(size_t)');
+    const setOption = libc.declare('int mallopt(int, int)');
+    setOption(M_TRIM_THRESHOLD, 128 << 10);
+    // The first setting also stops this one from growing by itself, and a new mapping for each large message is slow.
+    setOption(M_MMAP_THRESHOLD, 8 << 20);
+  } catch {
+    // Another C library has no such calls.
+    return () => {};
+  }
   let trimmedTo = 0;
   return () => {
     if (Math.abs(process.memoryUsage.rss() - trimmedTo) < MIN_CHANGE_BYTES) return;
-    try {
-      trim ??= loadLibc().declare('int malloc_trim(size_t)');
-      trim(0);
-    } catch {
-      // Another C library has no such call.
-    }
+    trim(0);
     trimmedTo = process.memoryUsage.rss();
   };
 }

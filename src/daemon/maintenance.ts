@@ -1,4 +1,3 @@
-import { memoryTrimmer } from '../../adapters/system/trim-memory.ts';
 import { witnessPeers } from '../audit/shortfall.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { dropParkedWhenDecided, processDueHolds } from '../engine/holds/reviews.ts';
@@ -37,7 +36,11 @@ async function checkSharedStore(bailiff: Bailiff): Promise<void> {
 }
 
 /** The chores of a running daemon. One that fails is tried again at its next turn. */
-export function startMaintenance(bailiff: Bailiff, report: (error: unknown) => void): { close(): Promise<void> } {
+export function startMaintenance(
+  bailiff: Bailiff,
+  trim: () => void,
+  report: (error: unknown) => void,
+): { close(): Promise<void> } {
   const underWay = new Map<unknown, Promise<unknown>>();
   const chore = (work: (bailiff: Bailiff) => Promise<void>) => (): void => {
     // A store that is away shows in every refusal and in /healthz already.
@@ -52,7 +55,6 @@ export function startMaintenance(bailiff: Bailiff, report: (error: unknown) => v
   };
   const [tend, tidy, look] = [chore(processDueHolds), chore(sweep), chore(checkSharedStore)];
   const timers = [setInterval(tend, HOLDS_MS), setInterval(tidy, SWEEP_MS), setTimeout(tidy, 10_000)];
-  const trim = memoryTrimmer();
   timers.push(setInterval(() => bailiff.runs.size === 0 && trim(), TRIM_MS));
   if (bailiff.store.isShared) timers.push(setInterval(look, SHARED_MS), setTimeout(look));
   const unwatch = [bailiff.holds.watch((hold) => hold.review && setImmediate(tend)), dropParkedWhenDecided(bailiff)];

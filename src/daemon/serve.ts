@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { findProgram } from '../../adapters/confinement/programs.ts';
+import { memoryTrimmer } from '../../adapters/system/trim-memory.ts';
 import type { Bailiff } from '../engine/bailiff.ts';
 import { type Address, findAddress } from '../home/address.ts';
 import type { Home } from '../home/paths.ts';
@@ -37,6 +38,7 @@ export interface Daemon extends Required<Pick<Address, 'socket' | 'url'>> {
 
 export async function startDaemon(home: Home, settings: Settings, journal: Journal): Promise<Daemon> {
   const report = (error: unknown): void => journal('error', messageOf(error));
+  const trim = memoryTrimmer();
   checkInstalledFiles();
   const build = buildId();
   const teardown = new Teardown();
@@ -74,7 +76,7 @@ export async function startDaemon(home: Home, settings: Settings, journal: Journ
     teardown.add({ close: () => bailiff.log.append({ type: 'daemon.stopped' }).catch(report) });
     teardown.add({ close: drain });
     teardown.add(serveRelayedCalls(bailiff, METHOD_TABLE, report));
-    teardown.add(startMaintenance(bailiff, report));
+    teardown.add(startMaintenance(bailiff, trim, report));
     teardown.add(startNotificationSender({ ...bailiff, fetch: ownFetch() }));
     if (settings.desktop_notifications) {
       const { holds, log } = bailiff;
