@@ -12,7 +12,11 @@ export const SEAL_ARGUMENTS = ['--remount-ro', '/dev', '--remount-ro', '/'];
 /** The refusal to give when a sandbox does not start. `cause` is what the failing program printed. */
 export function sandboxUnavailable(cause: string, remedy = remedyOnThisMachine()): ActionError {
   const said = cause.trim().replace(/\s+/g, ' ').slice(0, 500) || 'bubblewrap ended without saying why';
-  return new ActionError('SANDBOX_UNAVAILABLE', `The sandbox cannot start, so nothing was run: ${said}. ${remedy}`);
+  // A version manager may have removed it since the daemon started, and then no other remedy helps.
+  const advice = existsSync(process.execPath)
+    ? remedy
+    : "The daemon's Node.js has been removed. Run `bailiff stop` once its sessions have ended, and the next session starts it anew.";
+  return new ActionError('SANDBOX_UNAVAILABLE', `The sandbox cannot start, so nothing was run: ${said}. ${advice}`);
 }
 
 /** The path of `bwrap`. Throws `SANDBOX_UNAVAILABLE` off Linux, or where it is not installed. */

@@ -1,8 +1,9 @@
-// An install replaces Bailiff's files while its daemon and a session go on running.
+// An upgrade replaces Bailiff's files, or Node.js, while its daemon and a session go on running.
+import { execFileSync } from 'node:child_process';
 import { appendFileSync, cpSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { REPOSITORY } from '../../support/cli.ts';
+import { CLI, REPOSITORY } from '../../support/cli.ts';
 import { Site } from '../../support/site.ts';
 import { wrapInTmux } from '../../support/tmux.ts';
 
@@ -41,4 +42,17 @@ test.each(['broker', 'sandbox/monitor'])("the daemon starts no session with anot
   const { code, stderr } = await site.cli(['wrap', '--', 'touch', 'made']);
   expect([code, site.has('made')]).toEqual([2, false]);
   expect(stderr).toMatch(/^bailiff: [^\n]*another version[^\n]*`bailiff stop`[^\n]*\n$/);
+});
+
+test('a daemon whose Node.js has been removed says so, and its remedy works', async () => {
+  const site = await Site.create();
+  onTestFinished(() => site.remove());
+  const node = join(site.folder, 'old/bin/node');
+  cpSync(process.execPath, node);
+  execFileSync(node, [CLI, 'start'], { env: { PATH: process.env.PATH, ...site.env, BAILIFF_LISTEN: '127.0.0.1:0' } });
+  rmSync(node);
+  for (const command of ['wrap', 'exec'])
+    expect((await site.cli([command, '--', 'true'])).stderr).toContain('Node.js has been removed. Run `bailiff stop`');
+  await site.cli(['stop']);
+  expect((await site.cli(['wrap', '--', 'true'])).code).toBe(0);
 });
