@@ -1,11 +1,12 @@
 // Everyday work in a session that is already open, beside the same work in a bare folder.
 import { execFile, execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { writeTree } from '../support/scratch.ts';
 import { Site } from '../support/site.ts';
 import { leastBroker } from './support/least-broker.ts';
-import { interleave, median, mustSucceed, type Row } from './support/measure.ts';
+import { interleave, mean, median, mustSucceed, type Row } from './support/measure.ts';
 
 const filesOf = (count, entry) => Object.fromEntries(Array.from({ length: count }, (_, n) => entry(n)));
 const sources = (count) => filesOf(count, (n) => [`src/d${Math.floor(n / 100)}/f${n}.js`, `// ${n}\n`.repeat(100)]);
@@ -94,10 +95,17 @@ async function measure({
     await bare(`${setUp}; [[ . -ef ${site.ws} ]] || cp -a . ${site.ws}; git -C ${site.ws} status || true`);
     await site.start();
     const [timeUnderLeast, leastMs] = [leastBroker(site.folder), []];
+    await inShell('true');
+    const [brokerMs, spent] = [brokerClock(site.ws), []];
+    const inSession = async () => {
+      const earlier = brokerMs();
+      await inShell(command);
+      spent.push(brokerMs().map((ms, at) => ms - earlier[at]));
+    };
     const turn = (prepare, run) => ({ prepare: () => prepare(before).then(() => execFileSync('sync')), run });
     const times = await interleave(
       {
-        session: turn(inShell, () => inShell(command)),
+        session: turn(inShell, inSession),
         bare: turn(bare, () => bare(command + bareEnding)),
         least: turn(bare, async () => leastMs.push(await timeUnderLeast(command + bareEnding, options))),
       },
@@ -107,8 +115,23 @@ async function measure({
     return [
       { work, value: median(times.session), ...beside, atMost },
       { work: 'The same under the least broker, in C', value: median(leastMs.slice(1)), ...beside },
+      ...['in its own code', 'in the kernel'].map((where, at) => ({
+        work: `The broker's processor time for it, ${where}`,
+        value: mean(spent.slice(1).map((both) => both[at])),
+        unit: 'ms',
+      })),
     ];
   } finally {
     await site.remove();
   }
+}
+
+/** Reads how long the main thread of a workspace's broker has run so far, outside the kernel and in it. */
+function brokerClock(root) {
+  const pid = Number(execFileSync('pgrep', ['-f', `^[^ ]*node .*broker/main.cjs .*"root":"${root}"`]));
+  const fields = () => readFileSync(`/proc/${pid}/task/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
+  return () =>
+    fields()
+      .slice(11, 13)
+      .map((ticks) => 10 * Number(ticks));
 }
