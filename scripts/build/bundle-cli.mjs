@@ -63,7 +63,7 @@ const { metafile, outputFiles } = await build({
   write: false,
   plugins: [ownModules],
 });
-const [index, contents] = [{}, []];
+const [parts, contents] = [{}, []];
 let length = 0;
 function add(bytes) {
   contents.push(bytes);
@@ -79,15 +79,16 @@ for (const { path, text } of outputFiles) {
   const { code } = await transform(requiring, { format: 'cjs', platform: 'node', minifyWhitespace: true });
   const source = `(function (module, exports, require, importModule, archiveUrl) {'use strict'; ${code}\n})`;
   const filename = `./${basename(path)}`;
-  index[filename] = {
+  parts[filename] = {
     source: add(Buffer.from(source)),
     compiled: add(new Script(source, { filename }).createCachedData()),
   };
 }
-const [listing, listingLength] = [Buffer.from(JSON.stringify(index)), Buffer.alloc(4)];
-listingLength.writeUInt32LE(listing.length);
+const index = Buffer.from(JSON.stringify({ node: `${process.version} ${process.arch}`, parts }));
+const indexLength = Buffer.alloc(4);
+indexLength.writeUInt32LE(index.length);
 mkdirSync(outdir, { recursive: true });
-writeFileSync(join(outdir, 'archive'), Buffer.concat([listingLength, listing, ...contents]));
+writeFileSync(join(outdir, 'archive'), Buffer.concat([indexLength, index, ...contents]));
 writeLicenses(metafile, built, outdir);
 
 const entry = "export const { runCli } = loadArchive(new URL('bundle/archive', import.meta.url), './program.cjs');";

@@ -10,7 +10,11 @@ const { Script } = process.getBuiltinModule('node:vm');
 type Range = readonly [start: number, length: number];
 
 /** The archive begins with the length of this, in four bytes, and then this as JSON. */
-type Index = Readonly<Record<string, { readonly source: Range; readonly compiled: Range }>>;
+interface Index {
+  /** The version and the architecture of the Node.js that compiled the parts. */
+  readonly node: string;
+  readonly parts: Readonly<Record<string, { readonly source: Range; readonly compiled: Range }>>;
+}
 
 /** Gives the exports of the part with this name. Each part is the text of a function that takes what is passed here. */
 export function loadArchive(url: URL, first: string): unknown {
@@ -21,18 +25,20 @@ export function loadArchive(url: URL, first: string): unknown {
     return bytes;
   };
   const indexLength = read(0, 4).readUInt32LE();
-  const index: Index = JSON.parse(read(4, indexLength).toString());
+  const { node, parts }: Index = JSON.parse(read(4, indexLength).toString());
+  // V8 checks only its own version, which releases of Node.js share although they patch it differently.
+  const isCompiled = node === `${process.version} ${process.arch}`;
   const bytesAt = ([start, length]: Range): Buffer => read(4 + indexLength + start, length);
   const [loaded, requireLibrary] = [new Map<string, { exports: unknown }>(), createRequire(url)];
 
   const load = (name: string): unknown => {
-    const [part, known] = [index[name], loaded.get(name)];
+    const [part, known] = [parts[name], loaded.get(name)];
     if (!part) return requireLibrary(name);
     if (known) return known.exports;
     const module = { exports: {} };
     loaded.set(name, module);
-    // Another version of Node.js ignores the compiled form, and compiles the source.
-    const script = new Script(bytesAt(part.source).toString(), { filename: name, cachedData: bytesAt(part.compiled) });
+    const cachedData = isCompiled ? bytesAt(part.compiled) : undefined;
+    const script = new Script(bytesAt(part.source).toString(), { filename: name, cachedData });
     try {
       script.runInThisContext()(module, module.exports, load, (specifier: string) => import(specifier), url);
     } catch (error) {
