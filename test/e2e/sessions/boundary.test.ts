@@ -81,7 +81,8 @@ describe.each(ACCOUNTS)('the boundary of a session of $who', ({ user }) => {
     await p.meanwhile(
       'for i in $(seq 40); do mv config config2; sleep 0.01; mv config2 config; sleep 0.01; done; touch done',
     );
-    expect((await reading).out).toMatch(/^#[^y]*$/);
+    // The stand-in is only a comment for as long as the real file could not be found.
+    expect((await reading).out).toMatch(/^(?:(?:KEY=hidden|# hidden *)\n)+$/);
   });
 
   test("stops a branch that brings guarded content, and leaves the person's own history free", async () => {
