@@ -5,8 +5,8 @@ const MIN_CHANGE_BYTES = 1 << 20;
 const [M_TRIM_THRESHOLD, M_MMAP_THRESHOLD] = [-1, -3];
 
 /**
- * Gives a function that hands freed memory back to the system, which the GNU C library does only for the top of each
- * thread's heap. Call this early: once a large block has been freed, that library keeps many megabytes of each top too.
+ * Gives a function that hands freed memory back to the system. It cannot reach the ends of other threads' heaps, where the
+ * GNU C library keeps megabytes once a large block has been freed. So call this early, since it also limits what is kept there.
  */
 export function memoryTrimmer(): () => void {
   let trim: SystemCall;
