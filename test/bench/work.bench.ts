@@ -3,6 +3,7 @@ import { execFile, execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { brokerOf } from '../support/broker.ts';
 import { writeTree } from '../support/scratch.ts';
 import { Site } from '../support/site.ts';
 import { leastBroker } from './support/least-broker.ts';
@@ -128,7 +129,7 @@ async function measure({
 
 /** Reads how long the main thread of a workspace's broker has run so far, outside the kernel and in it. */
 function brokerClock(root) {
-  const pid = Number(execFileSync('pgrep', ['-f', `^[^ ]*node .*broker/main.cjs .*"root":"${root}"`]));
+  const pid = brokerOf(root);
   const fields = () => readFileSync(`/proc/${pid}/task/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
   return () =>
     fields()

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
+import { brokerOf } from '../../support/broker.ts';
 import { ORDINARY_ID, spawnCli } from '../../support/cli.ts';
 import { writeTree } from '../../support/scratch.ts';
 import { Site } from '../../support/site.ts';
@@ -79,10 +80,8 @@ class Project {
     return code === 0 ? 'undone' : stdout + stderr;
   }
 
-  /** The process id of the broker of its one session. */
   broker() {
-    const pattern = `^[^ ]*node .*broker/main.cjs .*"root":"${this.root}"`;
-    return Number(execFileSync('pgrep', ['-f', pattern], { encoding: 'utf8' }));
+    return brokerOf(this.root);
   }
 
   #asPerson() {
