@@ -92,7 +92,7 @@ export async function checkHealth(
   const pid = running ? address.pid : undefined;
   // With no room to stage a command, the sandbox would take the blame.
   await attempt('sandbox', () =>
-    settings && !isFull(home.folder) ? checkCommands(home, settings, workspaces, pid) : [],
+    settings && !isFull(home.folder) ? checkCommands(home, settings, workspaces, presets, pid) : [],
   );
   const roots = workspaces.map(({ root }) => root);
   const isOtherBuild = running && address.build !== buildId();
@@ -112,9 +112,14 @@ export async function checkHealth(
 }
 
 /** Tries a command in each workspace that is sound. `checkWorkspace` reports the others. */
-async function checkCommands(home: Home, settings: Settings, workspaces: Workspace[], pid?: number): Promise<Check[]> {
+async function checkCommands(
+  home: Home,
+  settings: Settings,
+  workspaces: Workspace[],
+  presets: PresetCache,
+  pid?: number,
+): Promise<Check[]> {
   const folder = realFolder(home.folder) ?? home.folder;
-  const presets = new PresetCache();
   const trials = workspaces.flatMap((workspace) => {
     const loaded = loadPolicy(workspace.policyFile, presets);
     if (realFolder(workspace.root) !== workspace.root || !('policy' in loaded)) return [];
