@@ -12,7 +12,7 @@ export const SEAL_ARGUMENTS = ['--remount-ro', '/dev', '--remount-ro', '/'];
 /** The refusal to give when a sandbox does not start. `cause` is what the failing program printed. */
 export function sandboxUnavailable(cause: string, remedy = remedyOnThisMachine()): ActionError {
   const said = cause.trim().replace(/\s+/g, ' ').slice(0, 500) || 'bubblewrap ended without saying why';
-  // A version manager may have removed it since the daemon started, and then no other remedy helps.
+  // A version manager may have removed Node.js since the daemon started, and then no other remedy helps.
   const advice = existsSync(process.execPath)
     ? remedy
     : "The daemon's Node.js has been removed. Run `bailiff stop` once its sessions have ended, and the next session starts it anew.";

@@ -8,7 +8,7 @@ const ACCESS = 3;
 /** This process keeps the archive of its own code open. An upgrade may just have removed it, which the kernel adds to its name. */
 const OWN_ARCHIVE = fileURLToPath(new URL('../bundle/archive', import.meta.url));
 
-/** Call it before this process opens any file of its own. `folder` is the real path of the working folder. */
+/** Call it before this process opens any file but its archive. `folder` is the real path of the working folder. */
 export function inheritance(folder: string): Inheritance {
   const limits = readFileSync('/proc/self/limits', 'utf8');
   // Node.js has raised its own limit on open files, so that one is the parent's.
